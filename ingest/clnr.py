@@ -11,17 +11,19 @@ from flexdata.core.progress import Progress, silent
 from flexdata.ingest.ledger import Ledger, ingesting, no_usable_row
 from flexdata.ingest.meters import store_hours
 from flexdata.ingest.options import Stamps, time_options
-from flexdata.ingest.reading.blocks import JOINER, REPEATED_HEADER
+from flexdata.ingest.reading.blocks import REPEATED_HEADER
 from flexdata.ingest.reading.files import Paths, WrongKindError
 from flexdata.ingest.reading.pieces import rejoined
 from flexdata.ingest.reading.sql import one_of
 from flexdata.ingest.reading.stamps import EPOCH, DateEvidence, DateOrder, is_stamp, parse_stamp
 from flexdata.ingest.reading.tables import Header, Row, Table, find_header, missing_columns, open_table
+from flexdata.ingest.reading.text import JOINER
 from flexdata.ingest.reading.timed import TimeColumns
 from flexdata.ingest.reading.values import compact, is_missing, shorten
 from flexdata.ingest.reading.zones import UK, zone_decision
-from flexdata.ingest.readings import Channel, Layout, ReadingStore
+from flexdata.ingest.readings import ReadingStore
 from flexdata.ingest.samples.marks import FIRST_CLNR_ID, LAST_CLNR_ID
+from flexdata.ingest.series import Channel, Layout
 from flexdata.ingest.summary import IngestSummary, Reject
 from flexdata.ingest.units import UNITS, unit_in
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB

@@ -11,6 +11,7 @@ from flexdata.core.progress import Progress
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.reading.blocks import REPEATED_HEADER, Block
 from flexdata.ingest.reading.files import Paths, RawFile, WrongKindError, found_files
+from flexdata.ingest.reading.pipeline import keep_freed_memory
 from flexdata.ingest.reading.sql import Scratch, one_of, scratch_space
 from flexdata.ingest.reading.text import QUOTED_SEPARATOR
 from flexdata.ingest.reading.values import shorten
@@ -287,6 +288,7 @@ def ingesting(
     progress: Progress,
 ) -> Iterator[Ledger]:
     """One transaction over the files at `paths`."""
+    keep_freed_memory()
     with (
         found_files(paths) as files,
         writing(warehouse, create=True, memory_gb=memory_gb) as con,

@@ -20,7 +20,8 @@ from flexdata.ingest.reading.text import is_windows_1252
 from flexdata.ingest.reading.timed import TimeColumns, find_time_columns, holds_numbers, require_timed_header
 from flexdata.ingest.reading.values import compact, is_missing, listed, words
 from flexdata.ingest.reading.zones import zone_decision
-from flexdata.ingest.readings import Channel, Layout, ReadingStore
+from flexdata.ingest.readings import ReadingStore
+from flexdata.ingest.series import Channel, Layout
 from flexdata.ingest.summary import Decision, IngestSummary, Reject
 from flexdata.ingest.units import UNITS, unit_in
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB

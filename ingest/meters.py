@@ -6,7 +6,8 @@ from flexdata.ingest.hours import rebuild_hours
 from flexdata.ingest.ledger import Ledger
 from flexdata.ingest.plausibility import check_values
 from flexdata.ingest.reading.sql import one_of
-from flexdata.ingest.readings import MeterFile, ReadingStore
+from flexdata.ingest.readings import ReadingStore
+from flexdata.ingest.series import MeterFile
 from flexdata.ingest.settling import settle_steps, settle_zones
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import insert_rows, literal, scalar

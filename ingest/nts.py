@@ -206,7 +206,7 @@ def _load(ledger: Ledger, entry: Entry, found: _Found) -> list[str]:
         for name in (*shape.ids, *shape.needed, *shape.optional)
     )
     scanner, kept = Scanner(ledger.scratch, found.table, header, Wanted(ids, rest)), []
-    for index, block in enumerate(scanner):
+    for index, block in enumerate(scanner.blocks(found.table.body(header))):
         query = f"SELECT {entry.file_id} AS file_id, position, {outputs} FROM {block.rows}"
         kept.append(f"FROM {ledger.scratch.keep(f'table-{entry.file_id}-{index}', query, small=True)}")
         ledger.tally(entry, block)

@@ -4,7 +4,7 @@ from flexdata.ingest.ledger import Ledger
 from flexdata.ingest.reading.sql import values
 from flexdata.ingest.reading.stamps import DAY_S, HOUR_S
 from flexdata.ingest.reading.values import listed
-from flexdata.ingest.readings import MeterFile
+from flexdata.ingest.series import MeterFile
 from flexdata.ingest.units import UNITS
 
 # A home's main fuse allows about 23 kW.

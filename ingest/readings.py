@@ -1,21 +1,36 @@
 """Storing the well-formed readings of a meter file, for both `ingest clnr` and `ingest meter`."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain, count, pairwise
+from operator import itemgetter
 
+import numpy as np
+
+from flexdata.core.days import Ints
 from flexdata.ingest.ledger import Entry, Ledger, no_usable_row
 from flexdata.ingest.options import TimeOptions
-from flexdata.ingest.reading.blocks import BAD_TIME, JOINER, Block, Scanner, Wanted
-from flexdata.ingest.reading.sql import one_of, values
-from flexdata.ingest.reading.stamps import DAY_S, HOUR_S, DateEvidence, DateOrder, parse_stamp
-from flexdata.ingest.reading.tables import Header, Table
-from flexdata.ingest.reading.timed import TimeColumns, stamp_text
-from flexdata.ingest.reading.zones import UK
-from flexdata.ingest.summary import Decision, Reject
+from flexdata.ingest.reading.blocks import BAD_TIME, Block, Scanner, Wanted
+from flexdata.ingest.reading.pipeline import ahead
+from flexdata.ingest.reading.regular import Batch, Spelling, is_worth_sifting, sifted
+from flexdata.ingest.reading.sql import values
+from flexdata.ingest.reading.stamps import (
+    DAY_S,
+    HOUR_S,
+    DateEvidence,
+    DateOrder,
+    gives_utc,
+    parse_stamp,
+    shows_order,
+)
+from flexdata.ingest.reading.tables import Table
+from flexdata.ingest.reading.text import JOINER
+from flexdata.ingest.reading.timed import stamp_text
+from flexdata.ingest.series import Channel, Layout, MeterFile, Series
+from flexdata.ingest.summary import Reject
 from flexdata.ingest.units import UNITS
-from flexdata.warehouse.tables import literal, scalar
+from flexdata.warehouse.tables import execute_on, literal, scalar
 
 NOISE_KW = 0.01
 NEGATIVE = f"value is below -{NOISE_KW}"
@@ -25,61 +40,22 @@ BAD_INTERVAL = "interval is over an hour long, or ends before it starts"
 _EARLIEST_S = 631_152_000
 
 
-@dataclass(frozen=True)
-class Channel:
-    """What some rows of a file measure. Without a step, it is inferred from their stamps."""
+class _SeriesByKey:
+    """The series of one file, as its keys come to light."""
 
-    kind: str
-    home_id: str
-    unit: str
-    step_s: int | None = None
+    def __init__(self, entry: Entry, layout: Layout, ids: Iterator[int]) -> None:
+        self.series: dict[tuple[Channel, bool], Series] = {}
+        self._entry, self._channel_of, self._ids = entry, cache(layout.channel_of), ids
 
-
-@dataclass(frozen=True)
-class Layout:
-    """Where a meter file keeps things. `channel_of` is given each distinct result of the SQL in `key`."""
-
-    header: Header
-    times: TimeColumns
-    value: int
-    key: str
-    key_columns: tuple[int, ...]
-    channel_of: Callable[[str], Channel | Reject]
-    stamps_mark_end: bool
-    usual_dates: DateOrder | None = None
-    usual_zone: tuple[str, Decision] | None = None
-    usual_step_s: int | None = None
-
-
-@dataclass
-class Series:
-    """The readings of one channel in one file. The fields with defaults are settled after reading."""
-
-    series_id: int
-    channel: Channel
-    has_offsets: bool
-    unit: str
-    step_s: int = 0
-    zone: str = UK
-    zone_is_proven: bool = False
-    readings: int = 0
-    first_stamp_s: int = 0
-    last_stamp_s: int = 0
-
-
-@dataclass
-class MeterFile:
-    """`listed_step_s` is the step of its first rows, counting those whose values were rejected."""
-
-    entry: Entry
-    layout: Layout
-    series: list[Series]
-    listed_step_s: int | None = None
-
-    @property
-    def its_rows(self) -> str:
-        """A condition on meter_readings."""
-        return one_of("series_id", (series.series_id for series in self.series))
+    def add(self, key: str, is_utc: bool, rows: int) -> Series | None:
+        """The series of these rows. If they are not worth storing, they are counted as rejected."""
+        channel = self._channel_of(key)
+        if isinstance(channel, Reject):
+            self._entry.reject(channel.reason, rows, channel.example, skipped=channel.skipped)
+            return None
+        if (channel, is_utc) not in self.series:
+            self.series[channel, is_utc] = Series(next(self._ids), channel, is_utc, channel.unit)
+        return self.series[channel, is_utc]
 
 
 class ReadingStore:
@@ -88,7 +64,9 @@ class ReadingStore:
     def __init__(self, ledger: Ledger, options: TimeOptions) -> None:
         self.ledger, self.options = ledger, options
         self.files: list[MeterFile] = []
-        self._next_id: int = scalar(ledger.con, "SELECT coalesce(max(series_id), 0) + 1 FROM meter_series")
+        self._series_ids = count(
+            scalar(ledger.con, "SELECT coalesce(max(series_id), 0) + 1 FROM meter_series")
+        )
 
     def read(self, entry: Entry, table: Table, layout: Layout) -> MeterFile:
         """The date order is guessed from the first rows. If the whole column disagrees, read again."""
@@ -121,41 +99,62 @@ class ReadingStore:
         usual = f"value >= {-NOISE_KW} AND stamp >= {_EARLIEST_S}"
         wanted = Wanted({"value": layout.value}, {}, stamps, layout.key, layout.key_columns, usual)
         scanner = Scanner(self.ledger.scratch, table, layout.header, wanted, order)
-        series: dict[tuple[Channel, bool], Series] = {}
-        for block in scanner:
-            keys, offered = self._keys(entry, layout, block, series)
-            stored = scalar(
-                self.ledger.con,
-                f"""INSERT INTO meter_readings SELECT series_id, position, stamp, length_s, greatest(value, 0)
-                FROM {_judged(block.rows, keys, layout)} WHERE fault IS NULL""",
-            )
-            if stored < offered:
-                self._tally_faults(
-                    entry, _judged(block.rows if layout.times.end else block.unusual, keys, layout)
-                )
-            self.ledger.tally(entry, block)
-        return MeterFile(entry, layout, list(series.values())), scanner.evidence
+        found = _SeriesByKey(entry, layout, self._series_ids)
+        body = table.body(layout.header)
+        first = next(body, b"\n")
+        chunks, spelling = chain([first], body), _regular_spelling(table, layout, scanner)
+        if spelling and is_worth_sifting(first, spelling):
+            with ahead(sifted(chunks, spelling)) as batches:
+                for batch in batches:
+                    self._store_regular(entry, found, batch, gives_utc(spelling.stamp_format))
+                    if shows_order(spelling.stamp_format):
+                        _add_evidence(scanner.evidence, batch.rows.stamp_s, order)
+                    if batch.others:
+                        self._store_block(entry, layout, found, scanner.numbered_block(batch.others))
+        else:
+            for block in scanner.blocks(chunks):
+                self._store_block(entry, layout, found, block)
+        return MeterFile(entry, layout, list(found.series.values())), scanner.evidence
 
-    def _keys(
-        self, entry: Entry, layout: Layout, block: Block, series: dict[tuple[Channel, bool], Series]
-    ) -> tuple[str, int]:
-        """A subquery that gives the series of each key worth storing, and how many rows have those keys."""
+    def _store_regular(self, entry: Entry, found: _SeriesByKey, batch: Batch, is_utc: bool) -> None:
+        rows, ids = batch.rows, np.zeros(len(batch.keys), np.int32)
+        counts = np.bincount(rows.key, minlength=len(ids)).tolist()
+        for index, key in sorted(enumerate(batch.keys), key=itemgetter(1)):
+            if series := found.add(key, is_utc, counts[index]):
+                ids[index] = series.series_id
+        columns = rows._asdict() | {"key": ids[rows.key]}
+        # With each series' rows together, DuckDB can later pass over those of the others.
+        if np.count_nonzero(np.diff(rows.key)) > len(rows.key) / 20:
+            order = np.argsort(rows.key, kind="stable")
+            columns = {name: column[order] for name, column in columns.items()}
+        execute_on(
+            self.ledger.con,
+            """INSERT INTO meter_readings
+            SELECT key, position, stamp_s, 0, greatest(value, 0) FROM arrays WHERE key > 0""",
+            columns,
+        )
+        entry.rows_read += len(rows.key)
+        self.ledger.report_progress(entry.file, entry.file.share_read)
+
+    def _store_block(self, entry: Entry, layout: Layout, found: _SeriesByKey, block: Block) -> None:
         query = f"SELECT key, is_utc, count(*) FROM {block.rows} GROUP BY key, is_utc ORDER BY key, is_utc"
-        keys, offered = [], 0
+        known, offered = [], 0
         for key, is_utc, rows in self.ledger.con.execute(query).fetchall():
-            channel = layout.channel_of(key)
-            if isinstance(channel, Reject):
-                entry.reject(channel.reason, rows, channel.example, skipped=channel.skipped)
-                continue
-            if (channel, is_utc) not in series:
-                series[channel, is_utc] = Series(self._next_id, channel, is_utc, channel.unit)
-                self._next_id += 1
-            keys.append(
-                (key, is_utc, series[channel, is_utc].series_id, -NOISE_KW / UNITS[channel.unit].to_kilo)
-            )
-            offered += rows
+            if series := found.add(key, is_utc, rows):
+                known.append((key, is_utc, series.series_id, -NOISE_KW / UNITS[series.unit].to_kilo))
+                offered += rows
         types = {"key": "VARCHAR", "is_utc": "BOOLEAN", "series_id": "INTEGER", "least_value": "DOUBLE"}
-        return values(types, keys), offered
+        keys = values(types, known)
+        stored = scalar(
+            self.ledger.con,
+            f"""INSERT INTO meter_readings SELECT series_id, position, stamp, length_s, greatest(value, 0)
+            FROM {_judged(block.rows, keys, layout)} WHERE fault IS NULL""",
+        )
+        if stored < offered:
+            self._tally_faults(
+                entry, _judged(block.rows if layout.times.end else block.unusual, keys, layout)
+            )
+        self.ledger.tally(entry, block)
 
     def _tally_faults(self, entry: Entry, readings: str) -> None:
         query = f"""
@@ -176,6 +175,24 @@ class ReadingStore:
         file.series = [series for series in file.series if series.series_id in found]
         for series in file.series:
             series.readings, series.first_stamp_s, series.last_stamp_s = found[series.series_id]
+
+
+def _regular_spelling(table: Table, layout: Layout, scanner: Scanner) -> Spelling | None:
+    """None unless the rows end in a stamp without an offset, and then the value."""
+    width, form = len(layout.header.names), scanner.formats["stamp"]
+    ending = (*layout.times.stamp, layout.value)
+    if ending != (width - 2, width - 1) or layout.times.end or not form or "%z" in form:
+        return None
+    if not set(ending).isdisjoint(layout.key_columns):
+        return None
+    mark = scanner.decimal_mark or "."
+    return Spelling(table.separator, width, layout.key_columns, form, mark, _EARLIEST_S, -NOISE_KW)
+
+
+def _add_evidence(evidence: DateEvidence, stamps_s: Ints, order: DateOrder) -> None:
+    rows_by_day = np.bincount(stamps_s // DAY_S)
+    for day in np.flatnonzero(rows_by_day).tolist():
+        evidence.add_day(day, order, int(rows_by_day[day]))
 
 
 def _step_of(texts: list[str], order: DateOrder) -> int | None:

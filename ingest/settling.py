@@ -1,11 +1,11 @@
 """What only a whole meter file can tell: its step and its zone."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from flexdata.ingest.hours import batch_readings
 from flexdata.ingest.ledger import Ledger
 from flexdata.ingest.plausibility import check_sequence
+from flexdata.ingest.reading.pipeline import batches
 from flexdata.ingest.reading.sql import one_of, stepwise, values
 from flexdata.ingest.reading.stamps import DAY_S, HOUR_S, show_length
 from flexdata.ingest.reading.values import listed
@@ -19,7 +19,8 @@ from flexdata.ingest.reading.zones import (
     zone_decision,
     zone_shown,
 )
-from flexdata.ingest.readings import MeterFile, Series
+from flexdata.ingest.series import MeterFile, Series
+from flexdata.ingest.stored import batch_readings
 from flexdata.ingest.summary import Decision
 from flexdata.warehouse.tables import literal
 
@@ -28,7 +29,7 @@ def settle_steps(ledger: Ledger, file: MeterFile, earlier: Sequence[MeterFile]) 
     """A series' step is the commonest gap between its stamps, unless the format states it."""
     unknown = [series for series in file.series if series.channel.step_s is None]
     found: dict[int, tuple[int, int]] = {}
-    for batch in _batches(ledger, unknown):
+    for batch in batches(unknown, lambda series: series.readings, batch_readings(ledger.con)):
         found |= _commonest_gaps(ledger, file, batch)
     weights: Counter[int] = Counter()
     for gap_s, count in found.values():
@@ -72,19 +73,6 @@ def settle_zones(ledger: Ledger, files: Sequence[MeterFile], given: str | None) 
             )
         else:
             _set_zone(file, *(file.layout.usual_zone or (UK, ASSUMED_UK)))
-
-
-def _batches(ledger: Ledger, series: list[Series]) -> Iterator[list[Series]]:
-    batch: list[Series] = []
-    rows, limit = 0, batch_readings(ledger.con)
-    for each in series:
-        batch.append(each)
-        rows += each.readings
-        if rows >= limit:
-            yield batch
-            batch, rows = [], 0
-    if batch:
-        yield batch
 
 
 def _commonest_gaps(ledger: Ledger, file: MeterFile, batch: list[Series]) -> dict[int, tuple[int, int]]:

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flexdata.warehouse.connection import Connection
 
 if TYPE_CHECKING:
     import polars as pl
+    from numpy.typing import NDArray
+
+Columns: TypeAlias = Mapping[str, "NDArray[Any]"]
 
 
 def literal(text: str) -> str:
@@ -43,6 +46,14 @@ def insert_frame(con: Connection, table: str, frame: "pl.DataFrame") -> None:
     con.register("incoming_frame", _ArrowStream(frame))
     con.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming_frame")
     con.unregister("incoming_frame")
+
+
+def execute_on(con: Connection, statement: str, arrays: Columns) -> None:
+    """Run a statement that reads these columns as the table `arrays`, in any order."""
+    # DuckDB finds the local variable. A registered view would hold the arrays until the transaction ends.
+    arrays = dict(arrays)
+    # Keeping the order would leave most of the work to one thread.
+    con.execute(f"SET preserve_insertion_order = false; {statement}; RESET preserve_insertion_order")
 
 
 def insert_rows(con: Connection, table: str, rows: Sequence[Mapping[str, object]]) -> None:

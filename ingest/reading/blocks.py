@@ -4,32 +4,32 @@ DuckDB parses the rows that are spelled in the file's usual way. Each distinct o
 parsers in `values` and `stamps`, so a large file is read by the same rules as a small one.
 """
 
-from collections.abc import Generator, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from flexdata.ingest.reading.pipeline import ahead
 from flexdata.ingest.reading.sql import Scratch, values
 from flexdata.ingest.reading.stamps import (
     DAY_S,
     LAST_S,
     DateEvidence,
     DateOrder,
+    gives_utc,
     parse_stamp,
+    shows_order,
     strptime_format,
 )
 from flexdata.ingest.reading.tables import Header, Table
-from flexdata.ingest.reading.text import MAX_LINE_BYTES, QUOTED_SEPARATOR
+from flexdata.ingest.reading.text import JOINER, MAX_LINE_BYTES, QUOTED_SEPARATOR
 from flexdata.ingest.reading.timed import stamp_text
 from flexdata.ingest.reading.values import compact, is_missing, parse_number, shorten
 from flexdata.warehouse.tables import literal
 
 BLOCK_BYTES = 2**27
-# Joins the cells of a key or of a stamp.
-JOINER = "\x1e"
 
 REPEATED_HEADER = "repeated header"
 TOO_MANY_CELLS = "more cells than the header"
@@ -38,7 +38,6 @@ BAD_TIME = "time is missing or unreadable"
 NO_VALUE = "value is missing"
 BAD_VALUE = "value is not a number"
 
-_Item = TypeVar("_Item")
 _BLANK = "blank"
 _NARROW = 12
 
@@ -84,7 +83,7 @@ class Block:
 
 
 class Scanner:
-    """Iterates over a table's blocks, and gathers the evidence on its date order."""
+    """Reads a table's lines in blocks, and gathers the evidence on its date order."""
 
     def __init__(
         self, scratch: Scratch, table: Table, header: Header, wanted: Wanted, order: DateOrder = "dmy"
@@ -92,26 +91,35 @@ class Scanner:
         self.evidence = DateEvidence()
         self._scratch, self._table, self._names = scratch, table, header.names
         self._header, self._wanted, self._order = header, wanted, order
-        self._mark = table.decimal_mark(header, wanted.numbers.values())
-        self._formats = {name: self._usual_format(cells) for name, cells in wanted.stamps.items()}
+        self.decimal_mark = table.decimal_mark(header, wanted.numbers.values())
+        self.formats = {name: self._usual_format(cells) for name, cells in wanted.stamps.items()}
         self._first_stamp = next(iter(wanted.stamps), "")
         self._outputs = ", ".join([*wanted.numbers, *wanted.stamps])
         # Only these are kept of an unusual row. Fetching all of a wide table would be slow.
         width = len(header.names)
         self._shown = list(range(width)) if width <= _NARROW else sorted({0, *wanted.columns})
 
-    def __iter__(self) -> Iterator[Block]:
+    def blocks(self, chunks: Iterator[bytes]) -> Iterator[Block]:
         """Unpacking, parsing and the caller's work run side by side, each a block behind the last."""
         position = 0
-        with closing(_ahead(self._spooled())) as spooled, closing(_ahead(self._parsed(spooled))) as blocks:
-            for parsed, share_done in blocks:
-                lines, unusual = self._fetch(f"SELECT count(*), count(cells) FROM {parsed}")[0]
+        with ahead(self._spooled(chunks)) as spooled, ahead(self._parsed(spooled)) as parsed_blocks:
+            for parsed, share_done in parsed_blocks:
                 numbered = f"(SELECT file_row_number + {position} AS position, * FROM {parsed})"
+                lines, unusual = self._counts(parsed)
                 yield self._block(numbered, lines, unusual, share_done)
                 position += lines
 
-    def _spooled(self) -> Iterator[tuple[Path, float]]:
-        chunks = self._table.body(self._header)
+    def numbered_block(self, lines: bytes) -> Block:
+        """Lines that were picked from the table, each with its position put before it as one more cell."""
+        path = self._scratch.folder / "numbered.csv"
+        path.write_bytes(lines)
+        numbered = self._scratch.keep("numbered", self._parsing(path, numbered=True))
+        return self._block(numbered, *self._counts(numbered), self._table.file.share_read)
+
+    def _counts(self, parsed: str) -> tuple[int, int]:
+        return self._fetch(f"SELECT count(*), count(cells) FROM {parsed}")[0]
+
+    def _spooled(self, chunks: Iterator[bytes]) -> Iterator[tuple[Path, float]]:
         for turn in count():
             path = self._scratch.folder / f"lines-{turn % 2}.csv"
             # A short first block lets the parsing start sooner.
@@ -135,12 +143,12 @@ class Scanner:
         usual = max(formats, key=formats.count, default=None)
         return usual.replace(" ", JOINER) if usual and len(columns) > 1 else usual
 
-    def _parsing(self, path: Path) -> str:
+    def _parsing(self, path: Path, *, numbered: bool = False) -> str:
         """Each row's usual reading, and its `cells` if that will not do."""
         wanted, width, separator = self._wanted, len(self._names), literal(self._table.separator)
         typed = {name: self._number_sql(f"c{index}") for name, index in wanted.numbers.items()}
         for name, columns in wanted.stamps.items():
-            text, usual = f" || '{JOINER}' || ".join(f"c{index}" for index in columns), self._formats[name]
+            text, usual = f" || '{JOINER}' || ".join(f"c{index}" for index in columns), self.formats[name]
             parsed = f"epoch_us(try_strptime({text}, {literal(usual or '')})) // 1000000"
             typed[name] = parsed if usual else "NULL::BIGINT"
         # DuckDB reads 'nan' as a number, the word 'epoch' as 1970, and a two-digit year as it stands.
@@ -149,9 +157,10 @@ class Scanner:
         tests += [f"{name} BETWEEN 1 AND {LAST_S - 1}" for name in wanted.stamps]
         tests += [f"c{max(wanted.columns)} IS NOT NULL", f"(c{width} IS NULL OR c{width} = '')", wanted.usual]
         shown = ", ".join(f"c{index}" for index in (*self._shown, width))
-        columns_sql = {f"c{index}": "VARCHAR" for index in range(width + 1)}
+        first = {"position": "BIGINT"} if numbered else {}
+        columns_sql = first | {f"c{index}": "VARCHAR" for index in range(width + 1)}
         return f"""
-            SELECT {wanted.key} AS key, {self._outputs},
+            SELECT {wanted.key} AS key, {", ".join([*first, self._outputs])},
                 if({" AND ".join(tests)}, NULL, concat_ws({separator}, {shown})) AS cells
             FROM (
                 SELECT *, {", ".join(f"{sql} AS {name}" for name, sql in typed.items())}
@@ -162,17 +171,15 @@ class Scanner:
             )"""
 
     def _number_sql(self, cell: str) -> str:
-        if self._mark == ",":
+        if self.decimal_mark == ",":
             cell = f"translate({cell}, ',{QUOTED_SEPARATOR}.', '..?')"
         return f"try_cast({cell} AS DOUBLE)"
 
     def _block(self, numbered: str, lines: int, unusual: int, share_done: float) -> Block:
-        usual_format = self._formats.get(self._first_stamp) or "%Y"
-        is_utc = usual_format.endswith(("Z", "%z"))
-        usual = (
-            f"SELECT position, key, {is_utc} AS is_utc, {self._outputs} FROM {numbered} WHERE cells IS NULL"
-        )
-        if not usual_format.startswith("%Y"):
+        usual_format = self.formats.get(self._first_stamp) or "%Y"
+        usual = f"""SELECT position, key, {gives_utc(usual_format)} AS is_utc, {self._outputs}
+            FROM {numbered} WHERE cells IS NULL"""
+        if shows_order(usual_format):
             query = f"SELECT {self._first_stamp} // {DAY_S}, count(*) FROM ({usual}) GROUP BY 1"
             for day, rows in self._fetch(query):
                 self.evidence.add_day(day, self._order, rows)
@@ -236,7 +243,7 @@ class Scanner:
                 stamp = parse_stamp(stamp_text(cells), self._order)
                 found.append((text, *stamp) if stamp else (text, None, False))
             else:
-                found.append((text, parse_number(" ".join(cells), self._mark), is_missing(cells[0])))
+                found.append((text, parse_number(" ".join(cells), self.decimal_mark), is_missing(cells[0])))
         kind = "BIGINT" if name in self._wanted.stamps else "DOUBLE"
         return values({f"{name}_text": "VARCHAR", name: kind, f"{name}_flag": "BOOLEAN"}, found)
 
@@ -252,15 +259,6 @@ class Scanner:
             if compact(line) != own and known & set(map(compact, line.split(self._table.separator))):
                 raise self._table.second_header(shorten(line))
         return [line for (line,) in lines if compact(line) == own]
-
-
-def _ahead(items: Iterator[_Item]) -> Generator[_Item, None, None]:
-    """The same items, each made in another thread while the one before it is in use."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: next(items, None))
-        while (item := coming.result()) is not None:
-            coming = pool.submit(lambda: next(items, None))
-            yield item
 
 
 def _spool(chunks: Iterator[bytes], path: Path, limit_bytes: int) -> int:

@@ -20,8 +20,8 @@ from flexdata.core.files import PathLike
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
-# Larger chunks are slower: they leave the cache, and each is fresh memory from the system.
-CHUNK_BYTES = 2**17
+# Less than the longest line allowed, so that a line over the limit is always the first of some chunk.
+CHUNK_BYTES = 2**19
 HEAD_BYTES = 2**16
 MAX_EXPANSION = 200
 EXPANSION_GRACE_BYTES = 20_000_000

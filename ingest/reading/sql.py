@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flexdata.warehouse.connection import Connection
-from flexdata.warehouse.tables import literal
+from flexdata.warehouse.tables import Columns, execute_on, literal
+
+_PACKED = "COMPRESSION snappy, WRITE_BLOOM_FILTER false"
+_UNPACKED = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 250, WRITE_BLOOM_FILTER false"
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,20 @@ class Scratch:
 
     def keep(self, name: str, query: str, *, small: bool = False) -> str:
         """Run a query, replacing any result of that name, and return the SQL that reads its rows."""
-        path = literal(str(self.folder / f"{name}.parquet"))
-        packing = "COMPRESSION snappy" if small else "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 250"
-        self.con.execute(f"COPY ({query}) TO {path} ({packing}, WRITE_BLOOM_FILTER false)")
-        return f"read_parquet({path}, hive_partitioning = false)"
+        packing = _PACKED if small else _UNPACKED
+        self.con.execute(f"COPY ({query}) TO {self._path(name)} ({packing})")
+        return self._rows(name)
+
+    def keep_arrays(self, name: str, arrays: Columns) -> str:
+        """As `keep`, for rows in memory. Their order is lost."""
+        execute_on(self.con, f"COPY arrays TO {self._path(name)} ({_UNPACKED})", arrays)
+        return self._rows(name)
+
+    def _path(self, name: str) -> str:
+        return literal(str(self.folder / f"{name}.parquet"))
+
+    def _rows(self, name: str) -> str:
+        return f"read_parquet({self._path(name)}, hive_partitioning = false)"
 
 
 @contextmanager

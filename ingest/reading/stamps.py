@@ -80,6 +80,15 @@ def strptime_format(text: str, order: DateOrder) -> str | None:
     return f"{day}{shape[3]}%H:%M{':%S' if shape[4] else ''}{shape[5] or ''}{zone}"
 
 
+def gives_utc(stamp_format: str) -> bool:
+    return stamp_format.endswith(("Z", "%z"))
+
+
+def shows_order(stamp_format: str) -> bool:
+    """Whether its dates are evidence on which of day and month comes first."""
+    return not stamp_format.startswith("%Y")
+
+
 @dataclass
 class DateEvidence:
     """Counts the rows for each date written like 01/02/2020, to settle the order from all of them."""

@@ -12,6 +12,8 @@ from flexdata.ingest.reading.files import RawFile
 MAX_LINE_BYTES = 1_000_000
 # Stands for a separator that was inside quotes, so that a line can be split without minding them.
 QUOTED_SEPARATOR = "\x1f"
+# Joins the cells of a key or of a stamp.
+JOINER = "\x1e"
 
 _SEPARATORS = "\t;|,"
 _MAX_QUOTED_BYTES = 4000

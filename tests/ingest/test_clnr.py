@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from flexdata.core.errors import FlexdataError
-from flexdata.ingest import hours, sample_clnr
-from flexdata.ingest.reading import blocks, files
+from flexdata.ingest import sample_clnr, stored
+from flexdata.ingest.reading import blocks, files, regular
 from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, decided, rejects_of, text_of, times, zipped
 
 CUSTOMER_HEADER = "Location ID,Test Cell ID,Data Valid Start Date,Data Valid End Date"
@@ -110,18 +110,22 @@ def test_pieces_cut_at_any_byte_are_joined(bench):
     assert bench.homes() == {"1234": expected}
 
 
-def test_many_blocks_and_batches_agree_with_a_plain_sum(bench, monkeypatch):
+@pytest.mark.parametrize("end", ["\n", " \n"], ids=["regular", "padded"])
+def test_many_blocks_and_batches_agree_with_a_plain_sum(bench, monkeypatch, end):
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 40_000)
     monkeypatch.setattr(files.RawFile.chunks, "__defaults__", (5000,))
-    monkeypatch.setattr(hours, "BATCH_READINGS", 300)
-    monkeypatch.setattr(hours, "BATCHES_PER_GROUP", 2)
+    monkeypatch.setattr(regular, "PIECE_BYTES", 5000)
+    monkeypatch.setattr(regular, "BATCH_ROWS", 200)
+    monkeypatch.setattr(stored, "BATCH_READINGS", 300)
     rng, latest, lines, shares = random.Random(2), {}, [], []
     for _ in range(1500):
         home, stamp = rng.randrange(4), rng.choice(times("2012-06-01 00:30", 300))
         latest[home, stamp] = rng.randrange(900) / 1000
         lines.append(clnr_line(stamp, latest[home, stamp], home))
     summary = bench.read(
-        "clnr", [CLNR_HEADER, *lines], progress=lambda task, done, total: shares.append((task, done / total))
+        "clnr",
+        text_of([CLNR_HEADER, *lines], end),
+        progress=lambda task, done, total: shares.append((task, done / total)),
     )
     parts = defaultdict(list)
     for (home, stamp), value in latest.items():
