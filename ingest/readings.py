@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain, count, pairwise
-from operator import itemgetter
 
 import numpy as np
 
@@ -118,14 +117,14 @@ class ReadingStore:
 
     def _store_regular(self, entry: Entry, found: _SeriesByKey, batch: Batch, is_utc: bool) -> None:
         rows, ids = batch.rows, np.zeros(len(batch.keys), np.int32)
-        counts = np.bincount(rows.key, minlength=len(ids)).tolist()
-        for index, key in sorted(enumerate(batch.keys), key=itemgetter(1)):
-            if series := found.add(key, is_utc, counts[index]):
+        counts = np.bincount(rows.key)
+        for index in sorted(np.flatnonzero(counts).tolist(), key=batch.keys.__getitem__):
+            if series := found.add(batch.keys[index], is_utc, int(counts[index])):
                 ids[index] = series.series_id
         columns = rows._asdict() | {"key": ids[rows.key]}
-        # With each series' rows together, DuckDB can later pass over those of the others.
-        if np.count_nonzero(np.diff(rows.key)) > len(rows.key) / 20:
-            order = np.argsort(rows.key, kind="stable")
+        # Where homes take turns, their rows are gathered, so that DuckDB can later fetch a few homes' alone.
+        if np.count_nonzero(rows.key[1:] != rows.key[:-1]) > len(rows.key) / 20:
+            order = np.argsort(columns["key"].astype(np.min_scalar_type(ids.max())), kind="stable")
             columns = {name: column[order] for name, column in columns.items()}
         execute_on(
             self.ledger.con,
