@@ -48,6 +48,15 @@ class Rows(NamedTuple):
     value: Floats
 
 
+class _Piece(NamedTuple):
+    """Its lines are numbered from 0. The others keep their line ends, and empty ones are left out."""
+
+    rows: Rows
+    others: list[bytes]
+    other_positions: Ints
+    lines: int
+
+
 class Batch(NamedTuple):
     """A key is a row's key cells, joined. `others` holds the other lines, each with its number put first."""
 
@@ -57,25 +66,26 @@ class Batch(NamedTuple):
 
 
 def is_worth_sifting(chunk: bytes, spelling: Spelling) -> bool:
-    """Whether most of these lines are regular, and begin in only a few ways for each key."""
+    """Whether three in four of these lines are regular, and begin in only a few ways for each key."""
     leads = _leads(spelling)
-    rows, others = _sift(spelling, leads, [chunk])
-    return len(rows.key) > len(others) and len(leads) <= 4 * len(leads.keys_so_far())
+    piece = _sift(spelling, leads, [chunk])
+    return len(piece.rows.key) > 3 * len(piece.others) and len(leads) <= 4 * len(leads.keys_so_far())
 
 
 def sifted(chunks: Iterable[bytes], spelling: Spelling) -> Iterator[Batch]:
     """The other lines are held back until there are many, as each reading of them has a fixed cost."""
     parts: list[Rows] = []
-    leads, separator = _leads(spelling), spelling.separator.encode()
+    leads, numbered = _leads(spelling), b"%d" + spelling.separator.encode() + b"%b"
     others, lines = bytearray(), 0
-    for rows, odd in mapped(partial(_sift, spelling, leads), batches(chunks, len, PIECE_BYTES), THREADS):
+    for piece in mapped(partial(_sift, spelling, leads), batches(chunks, len, PIECE_BYTES), THREADS):
         due = bytes(others) if len(others) >= MAX_OTHERS_BYTES else b""
         if due or sum(len(part.key) for part in parts) >= BATCH_ROWS:
             yield Batch(_joined(parts), leads.keys_so_far(), due)
             parts, others = [], others[len(due) :]
-        parts.append(rows._replace(position=rows.position + lines))
-        others += b"".join(b"%d%b%b" % (lines + number, separator, line) for number, line in odd)
-        lines += len(rows.key) + len(odd)
+        parts.append(piece.rows._replace(position=piece.rows.position + lines))
+        positions = (piece.other_positions + lines).tolist()
+        others += b"".join(map(numbered.__mod__, zip(positions, piece.others, strict=True)))
+        lines += piece.lines
     yield Batch(_joined(parts), leads.keys_so_far(), bytes(others))
 
 
@@ -87,8 +97,7 @@ def _joined(parts: list[Rows]) -> Rows:
     return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _sift(spelling: Spelling, leads: Leads, chunks: list[bytes]) -> tuple[Rows, list[tuple[int, bytes]]]:
-    """The regular rows and the other lines, numbered together from 0."""
+def _sift(spelling: Spelling, leads: Leads, chunks: list[bytes]) -> _Piece:
     form = spelling.stamp_format + spelling.separator
     mark = QUOTED_SEPARATOR if spelling.decimal_mark == spelling.separator else spelling.decimal_mark
     # Lines are read backwards, and the first may be short.
@@ -96,12 +105,14 @@ def _sift(spelling: Spelling, leads: Leads, chunks: list[bytes]) -> tuple[Rows, 
     text = b"".join([padding, *chunks])
     data = np.frombuffer(text, np.uint8)
     breaks = np.flatnonzero(data == _LF)[len(padding) - 1 :]
-    before, after = breaks[:-1], breaks[1:]
-    value, value_at, is_number = decimals_before(data, after - (data[after - 1] == _CR), ord(mark))
+    ends = breaks[1:] - (data[breaks[1:] - 1] == _CR)
+    position = np.flatnonzero(ends > breaks[:-1] + 1)
+    before = breaks[position]
+    value, value_at, is_number = decimals_before(data, ends[position], ord(mark))
     stamp_s, stamp_at, is_stamp = stamps_before(data, value_at, form)
     ends_well = is_number & is_stamp & (value >= spelling.least_value) & (stamp_s >= spelling.least_stamp_s)
     key = leads.look_up(data, before, (stamp_at - before) * ends_well)
-    kept, odd = np.flatnonzero(key != NO_KEY), np.flatnonzero(key == NO_KEY)
-    places = np.column_stack([odd, before[odd] + 1, after[odd] + 1]).tolist()
-    others = [(number, text[start:end]) for number, start, end in places]
-    return Rows(kept, key[kept], stamp_s[kept], value[kept]), others
+    kept, odd = np.flatnonzero(key != NO_KEY), position[key == NO_KEY]
+    spans = map(slice, (breaks[odd] + 1).tolist(), (breaks[odd + 1] + 1).tolist())
+    rows = Rows(position[kept], key[kept], stamp_s[kept], value[kept])
+    return _Piece(rows, list(map(text.__getitem__, spans)), odd, len(ends))

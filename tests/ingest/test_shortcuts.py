@@ -44,7 +44,15 @@ def test_regular_rows_are_read_and_all_others_passed_on(end):
     others += ["03/12/2011 00:30:00,1", "7,7,03/12/2011 00:30:00,1", "", "5"]
     rows, passed_on = sift([*others, *sound], end=end)
     assert rows == dict(enumerate(sound.values(), len(others)))
-    assert passed_on == [f"{number},{line}" for number, line in enumerate(others)]
+    assert passed_on == [f"{number},{line}" for number, line in enumerate(others) if line]
+
+
+def test_a_long_run_of_empty_lines_is_passed_over():
+    assert sift([*[""] * 5000, "7,03/12/2011 00:30:00,1", *[""] * 5000, "x"]) == (
+        {5000: ("7", 1322872200, 1)},
+        ["10001,x"],
+    )
+    assert sift([""] * 5000) == ({}, [])
 
 
 def test_decimal_commas():
