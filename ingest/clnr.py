@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, timedelta
+from functools import lru_cache
 
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
@@ -145,22 +146,28 @@ def _layout(table: Table, header: Header, stamps_mark_end: bool) -> Layout:
 
 
 def _channel(home_id: str, description: str, unit_text: str) -> Channel | Reject:
-    example = f"{home_id}, {description}, {unit_text}"
+    example, measured = f"{home_id}, {description}, {unit_text}", _measurement(description, unit_text)
+    if isinstance(measured, Reject):
+        return replace(measured, example=example)
+    return (
+        Reject(NO_HOME, 0, example) if is_missing(home_id) else replace(measured, home_id=_home_id(home_id))
+    )
+
+
+@lru_cache
+def _measurement(description: str, unit_text: str) -> Channel | Reject:
+    """As `_channel`, for no home in particular."""
     if compact(description) == "wholehomepowerimport":
-        return Reject("'whole home power import' is net of solar generation", 0, example, skipped=True)
+        return Reject("'whole home power import' is net of solar generation", 0, "", skipped=True)
     if not compact(description):
-        return Reject("description is missing", 0, example)
+        return Reject("description is missing", 0, "")
     if compact(description) not in _MEASUREMENTS:
-        return Reject(
-            f"'{shorten(description.lower(), 60)}' is neither load nor solar", 0, example, skipped=True
-        )
+        return Reject(f"'{shorten(description.lower(), 60)}' is neither load nor solar", 0, "", skipped=True)
     kind, is_power, step_s = _MEASUREMENTS[compact(description)]
     unit = unit_in(unit_text)
     if unit is None or re.search("max|min(?!ute)|peak|cumul|regist", unit_text, re.IGNORECASE):
-        return Reject("unit is not energy in the period or average power", 0, example)
-    if is_missing(home_id):
-        return Reject(NO_HOME, 0, example)
-    return Channel(kind, _home_id(home_id), unit, step_s if UNITS[unit].is_power == is_power else None)
+        return Reject("unit is not energy in the period or average power", 0, "")
+    return Channel(kind, "", unit, step_s if UNITS[unit].is_power == is_power else None)
 
 
 def _home_id(text: str) -> str:

@@ -1,7 +1,7 @@
 """Calling out meter values that cannot be what their header says."""
 
 from flexdata.ingest.ledger import Ledger
-from flexdata.ingest.reading.sql import values
+from flexdata.ingest.reading.sql import one_of, values
 from flexdata.ingest.reading.stamps import DAY_S, HOUR_S
 from flexdata.ingest.reading.values import listed
 from flexdata.ingest.series import MeterFile
@@ -86,24 +86,25 @@ def check_values(ledger: Ledger, file: MeterFile, other_unit: str | None = None)
 
 def _implausible(ledger: Ledger, file: MeterFile) -> tuple[list[str], list[str]]:
     """The homes whose power is often more than a home can draw, and those where it is always next to none."""
-    scales = [
-        (
-            each.series_id,
-            UNITS[each.unit].to_kilo * (1 if UNITS[each.unit].is_power else HOUR_S / each.step_s),
-        )
+    to_kw = {
+        each.series_id: UNITS[each.unit].to_kilo * (1 if UNITS[each.unit].is_power else HOUR_S / each.step_s)
         for each in file.series
-    ]
+    }
     rows = ledger.con.execute(
-        f"""SELECT series_id, count(*), count_if(value * to_kw > {MAX_HOME_KW}), max(value * to_kw)
-        FROM meter_readings JOIN {values({"series_id": "INTEGER", "to_kw": "DOUBLE"}, scales)}
-            USING (series_id)
+        f"""SELECT series_id, count(*), max(value) FROM meter_readings
         WHERE {file.its_rows} AND value > 0 GROUP BY series_id ORDER BY series_id"""
     ).fetchall()
+    high = {key: to_kw[key] for key, _, peak in rows if peak * to_kw[key] > MAX_HOME_KW}
+    query = f"""SELECT series_id, count_if(value * to_kw > {MAX_HOME_KW})
+        FROM meter_readings JOIN {values({"series_id": "INTEGER", "to_kw": "DOUBLE"}, high.items())}
+            USING (series_id)
+        WHERE {one_of("series_id", high)} GROUP BY series_id"""
+    over = dict(ledger.con.execute(query).fetchall())
     homes = {series.series_id: series.channel.home_id for series in file.series}
-    huge = [homes[key] for key, count, over, _ in rows if over > max(0.25 * count, 2)]
+    huge = [homes[key] for key, count, _ in rows if over.get(key, 0) > max(0.25 * count, 2)]
     tiny = [
         homes[key]
-        for key, count, _, peak_kw in rows
-        if count >= _READINGS_TO_JUDGE and peak_kw < _LEAST_PEAK_KW
+        for key, count, peak in rows
+        if count >= _READINGS_TO_JUDGE and peak * to_kw[key] < _LEAST_PEAK_KW
     ]
     return huge, tiny

@@ -44,14 +44,20 @@ class _SeriesByKey:
 
     def __init__(self, entry: Entry, layout: Layout, ids: Iterator[int]) -> None:
         self.series: dict[tuple[Channel, bool], Series] = {}
-        self._entry, self._channel_of, self._ids = entry, cache(layout.channel_of), ids
+        self._entry, self._layout, self._ids, self._found = entry, layout, ids, cache(self._find)
 
     def add(self, key: str, is_utc: bool, rows: int) -> Series | None:
         """The series of these rows. If they are not worth storing, they are counted as rejected."""
-        channel = self._channel_of(key)
+        found = self._found(key, is_utc)
+        if isinstance(found, Series):
+            return found
+        self._entry.reject(found.reason, rows, found.example, skipped=found.skipped)
+        return None
+
+    def _find(self, key: str, is_utc: bool) -> Series | Reject:
+        channel = self._layout.channel_of(key)
         if isinstance(channel, Reject):
-            self._entry.reject(channel.reason, rows, channel.example, skipped=channel.skipped)
-            return None
+            return channel
         if (channel, is_utc) not in self.series:
             self.series[channel, is_utc] = Series(next(self._ids), channel, is_utc, channel.unit)
         return self.series[channel, is_utc]

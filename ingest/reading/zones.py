@@ -114,7 +114,7 @@ def utc_candidates(zone: str, local_s: int, *, mark_end: bool = False) -> list[i
 def zone_shown(series: Iterable[Sequence[int]], *, mark_end: bool) -> tuple[str, Decision] | None:
     """UTC or the UK clock, by the votes of each sorted series of stamps at each clock change it spans."""
     votes: Counter[str] = Counter()
-    reasons: dict[str, str] = {}
+    reasons: dict[str, tuple[str, Change]] = {}
     for stamps in series:
         for change in changes(UK, stamps[0], stamps[-1]) if stamps else ():
             first = bisect_left(stamps, change.low_s - NIGHT_MARGIN_S)
@@ -122,13 +122,14 @@ def zone_shown(series: Iterable[Sequence[int]], *, mark_end: bool) -> tuple[str,
             vote = _spring_vote(night, change, mark_end) if change.forward else _autumn_vote(night, change)
             if vote:
                 votes[vote[0]] += 1
-                reasons.setdefault(vote[0], f"{vote[1]} on {show_stamp(change.utc_s)[:10]}")
+                reasons.setdefault(vote[0], (vote[1], change))
     if not votes:
         return None
     zone = "UTC" if votes["UTC"] >= votes[UK] else UK
     dissent = votes.total() - votes[zone]
     doubt = f" ({dissent:,} of {votes.total():,} such nights say otherwise)" if dissent else ""
-    return zone, zone_decision(zone, reasons[zone] + doubt)
+    why, change = reasons[zone]
+    return zone, zone_decision(zone, f"{why} on {show_stamp(change.utc_s)[:10]}{doubt}")
 
 
 def _spring_vote(night: Sequence[int], change: Change, mark_end: bool) -> tuple[str, str] | None:
