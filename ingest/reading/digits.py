@@ -31,12 +31,12 @@ def windows(data: Bytes, starts: Ints, width: int) -> NDArray[np.void]:
 
 def decimals_before(data: Bytes, ends: Ints, mark: int) -> tuple[Floats, Ints, Bools]:
     """Digits with at most one mark, and perhaps a minus. Of too long a number, only the end is taken."""
-    inside, earliest = np.ones(len(ends), bool), ends - MAX_NUMBER_BYTES
+    inside, negative = np.ones(len(ends), bool), np.zeros(len(ends), bool)
     digits, marks, decimals = np.zeros((3, len(ends)), np.uint8)
     columns = []
-    for offset in reversed(range(MAX_NUMBER_BYTES)):
-        byte = data[offset:].take(earliest)
+    for byte in _columns_before(data, ends, MAX_NUMBER_BYTES)[::-1]:
         digit = byte - _ZERO
+        negative |= inside & (byte == _MINUS)
         is_digit, is_mark = inside & (digit < 10), inside & (byte == mark)
         inside = is_digit | is_mark
         if not inside.any():
@@ -45,14 +45,15 @@ def decimals_before(data: Bytes, ends: Ints, mark: int) -> tuple[Floats, Ints, B
         digits += is_digit
         marks += is_mark
         columns.append((digit * is_digit, 1 + np.uint8(9) * is_digit))
+    else:
+        negative |= inside & (data.take(ends - MAX_NUMBER_BYTES - 1) == _MINUS)
     value = np.zeros(len(ends))
     for digit, base in reversed(columns):
         value *= base
         value += digit
     value /= _POWERS_OF_TEN.take(decimals, mode="clip")
-    starts = ends - (digits + marks)
-    negative = data.take(starts - 1) == _MINUS
-    return np.where(negative, -value, value), starts - negative, (digits > 0) & (marks < 2)
+    np.negative(value, out=value, where=negative)
+    return value, ends - (digits + marks + negative), (digits > 0) & (marks < 2)
 
 
 def stamps_before(data: Bytes, ends: Ints, form: str) -> tuple[Ints, Ints, Bools]:
@@ -62,7 +63,7 @@ def stamps_before(data: Bytes, ends: Ints, form: str) -> tuple[Ints, Ints, Bools
     fields = re.sub("%(.)|.", lambda part: 2 * part[1] if part[1] else " ", wide)
     lowest = np.frombuffer(re.sub("%.", "00", wide).encode(), np.uint8)
     starts = ends - len(lowest)
-    digits = windows(data, starts, len(lowest)).view(np.uint8).reshape(-1, len(lowest)).T.copy()
+    digits = _columns_before(data, ends, len(lowest))
     digits -= lowest[:, None]
     sound = (digits <= np.array([[0 if field == " " else 9] for field in fields], np.uint8)).all(axis=0)
 
@@ -76,6 +77,11 @@ def stamps_before(data: Bytes, ends: Ints, form: str) -> tuple[Ints, Ints, Bools
     sound &= (hour < 24) & (minute < 60) & (second < 60)
     midnight_s = _midnights_s().take((year * 13 + month) * 32 + day, mode="clip")
     return midnight_s + (hour * HOUR_S + minute * 60 + second), starts, sound & (midnight_s >= 0)
+
+
+def _columns_before(data: Bytes, ends: Ints, width: int) -> Bytes:
+    """The `width` bytes before each end, with a row for each place."""
+    return windows(data, ends - width, width).view(np.uint8).reshape(-1, width).T.copy()
 
 
 @cache
