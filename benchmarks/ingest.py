@@ -3,10 +3,17 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import duckdb
+
 from benchmarks.harness import Figure, Usage, flexdata, python
 
 HOMES_PER_GB = 640
 REPEATS = 3
+# The same rows, laid out in ways that suit the reader less well.
+OTHER_LAYOUTS = {
+    "in time order": """FROM rows ORDER BY strptime("Date and Time of capture", '%d/%m/%Y %H:%M:%S')""",
+    "with the value first": "SELECT Parameter, * EXCLUDE (Parameter) FROM rows",
+}
 
 
 def write_tc1a(folder: Path, gigabytes: int) -> Path:
@@ -38,3 +45,13 @@ def run(folder: Path) -> Iterator[Figure]:
     yield Figure("ingest clnr, peak GB", ingest.peak_gb, at_most=4)
     again = flexdata("--warehouse", warehouse, "ingest", "clnr", cell)
     yield Figure("the same file again, seconds", again.seconds)
+    for layout, query in OTHER_LAYOUTS.items():
+        _rewrite(file, query, folder / "other.csv")
+        seconds = min(ingest_afresh(warehouse, "clnr", folder / "other.csv").seconds for _ in range(REPEATS))
+        yield Figure(f"the same rows {layout}, times that scan", seconds / scan.seconds, f"{seconds:.1f} s")
+
+
+def _rewrite(file: Path, query: str, target: Path) -> None:
+    with duckdb.connect() as connection:
+        rows = connection.read_csv(str(file), all_varchar=True)
+        rows.query("rows", query).write_csv(str(target))
