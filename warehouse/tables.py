@@ -52,8 +52,13 @@ def execute_on(con: Connection, statement: str, arrays: Columns) -> None:
     """Run a statement that reads these columns as the table `arrays`, in any order."""
     # DuckDB finds the local variable. A registered view would hold the arrays until the transaction ends.
     arrays = dict(arrays)
-    # Keeping the order would leave most of the work to one thread.
-    con.execute(f"SET preserve_insertion_order = false; {statement}; RESET preserve_insertion_order")
+    con.execute(
+        # Unless told, it looks in the caller's frame alone, which is not ours if a tracer wraps `execute`.
+        "SET python_scan_all_frames = true; "
+        # Keeping the order would leave most of the work to one thread.
+        f"SET preserve_insertion_order = false; {statement}; "
+        "RESET preserve_insertion_order; RESET python_scan_all_frames"
+    )
 
 
 def insert_rows(con: Connection, table: str, rows: Sequence[Mapping[str, object]]) -> None:
