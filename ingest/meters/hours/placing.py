@@ -67,19 +67,25 @@ def _offset_by_day(zone: str, first_s: int, last_s: int) -> str:
 
 
 _PLACED = f"""
-    WITH readings AS NOT MATERIALIZED ({{readings}}), counted AS (
-        SELECT *, count(*) OVER one_stamp AS times,
-            value <> arg_min(value, position) OVER one_stamp
-                OR (position = max(position) OVER one_stamp
-                    AND min(value) OVER one_stamp = max(value) OVER one_stamp)
-                AS comes_second,
+    WITH readings AS NOT MATERIALIZED ({{readings}}), nightly AS (
+        -- A file runs backwards if it opens the night with its last stamp and ends it before the change.
+        SELECT *, if(arg_min(stamp_s, position) OVER one_night = max(stamp_s) OVER one_night
+                AND arg_max(stamp_s, position) OVER one_night < low_s,
+                -position::BIGINT, position) AS turn,
             count_if(stamp_s = low_s) OVER one_night AS times_at_low,
             min(stamp_s) OVER one_night >= low_s AS file_opens_here,
             max(stamp_s) OVER one_night < high_s AS file_closes_here
         FROM (FROM readings WHERE offset_s IS NULL) JOIN {{nights}}
             ON zone = night_zone AND stamp_s >= low_s - {NIGHT_MARGIN_S}
                 AND stamp_s < high_s + {NIGHT_MARGIN_S}
-        WINDOW one_stamp AS (PARTITION BY series_id, stamp_s), one_night AS (PARTITION BY series_id, low_s)
+        WINDOW one_night AS (PARTITION BY series_id, low_s)
+    ), counted AS (
+        SELECT *, count(*) OVER one_stamp AS times,
+            value <> arg_min(value, turn) OVER one_stamp
+                OR (turn = max(turn) OVER one_stamp
+                    AND min(value) OVER one_stamp = max(value) OVER one_stamp)
+                AS comes_second
+        FROM nightly WINDOW one_stamp AS (PARTITION BY series_id, stamp_s)
     ), started AS (
         SELECT *, stamp_s - if(marks_end, seconds, 0) - CASE
                 WHEN stamp_s < low_s THEN before_s

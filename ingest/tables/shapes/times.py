@@ -119,12 +119,8 @@ def numbered_periods(sheet: Sheet) -> RawTable | None:
     counts_hours = means(name, "hour") and not means(name, "end") and highest < 24
     first = 0 if lowest == 0 or counts_hours else 1
 
-    stated = stated_zone(sheet.table.file, zone_said(sheet.table, sheet.header, *columns), sheet.timezone)
-    zone, last = stated[0] if stated else UK, dict(sorted(pairs))
-    utc = {
-        day: [(utc_candidates(zone, at) or utc_candidates(zone, at + HOUR_S))[0] for at in (s, s + DAY_S)]
-        for day, s in midnights.items()
-    }
+    stated, last = _stated_zone(sheet, *columns), dict(sorted(pairs))
+    utc = {day: _day_in_utc(stated or UK, midnight_s) for day, midnight_s in midnights.items()}
     local = any(DAY_S != to - at == (last[day] + 1 - first) * step_s for day, (at, to) in utc.items())
 
     def spell(day: str, period: str) -> list[str]:
@@ -137,9 +133,17 @@ def numbered_periods(sheet: Sheet) -> RawTable | None:
         return [show_stamp(each) + "Z" * local for each in (start_s, start_s + step_s)]
 
     how = f"{step_s // 60}-minute periods, of which {first} starts at midnight"
-    how += f" in {zone}{'' if stated else ', as is assumed without --timezone'}" * local
+    how += f" in {stated or UK + ', as is assumed without --timezone'}" * local
     names = [f"Start of {sheet.names[dates[0]]}", "End"]
     return sheet.respelled(columns, names, spell, _shape(how, sheet, columns), order)
+
+
+def short_days(sheet: Sheet, at: int) -> set[str]:
+    """The dates in a column on which the clocks go forward."""
+    zone = _stated_zone(sheet, at) or UK
+    midnights, _ = _midnights(sheet, (day for (day,) in sheet.distinct([at])))
+    days = {day: _day_in_utc(zone, midnight_s) for day, midnight_s in midnights.items()}
+    return {day for day, (opens_s, closes_s) in days.items() if closes_s - opens_s < DAY_S}
 
 
 def spans_of_a_date(sheet: Sheet) -> RawTable | None:
@@ -241,6 +245,20 @@ def _midnights(sheet: Sheet, days: Iterable[str]) -> tuple[dict[str, int], Decis
     order, decision = evidence.settle(sheet.table.file, sheet.dates)
     stamps = {text: parse_stamp(re.sub(r"[T ]00:00.*", "", text), order) for text in set(texts)}
     return {text: stamp.seconds for text, stamp in stamps.items() if stamp}, decision
+
+
+def _stated_zone(sheet: Sheet, *columns: int) -> str | None:
+    stated = stated_zone(sheet.table.file, zone_said(sheet.table, sheet.header, *columns), sheet.timezone)
+    return stated[0] if stated else None
+
+
+def _day_in_utc(zone: str, midnight_s: int) -> tuple[int, int]:
+    """When a local day opens and closes. Some clocks skip midnight itself."""
+    opens_s, closes_s = (
+        (utc_candidates(zone, at) or utc_candidates(zone, at + HOUR_S))[0]
+        for at in (midnight_s, midnight_s + DAY_S)
+    )
+    return opens_s, closes_s
 
 
 def _shape(what: str, sheet: Sheet, columns: Iterable[int]) -> Decision:

@@ -1,7 +1,7 @@
 """Shapes with many readings in a row."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files.text import QUOTED_SEPARATOR
 from flexdata.ingest.tables.meaning import best_named, means
 from flexdata.ingest.tables.shapes.sheet import Sheet
+from flexdata.ingest.tables.shapes.times import short_days
 from flexdata.ingest.tables.table import Header, RawTable
 from flexdata.ingest.tables.times.columns import clock_seconds
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, is_stamp
@@ -46,21 +47,21 @@ def row_a_day(sheet: Sheet) -> RawTable | None:
     if len(best) != 1:
         return None
     labels = families[best[0]] if timed else dict(sorted(families[best[0]].items(), key=lambda e: int(e[1])))
-    name, spare = "Period", set()
+    name, is_spare = "Period", None
     if timed and any(clock_seconds(label) is None for label in labels.values()):
         return None
     if timed:
         name, labels = _times_of_day(labels)
     else:
-        # Only the days of clock changes use, or lack, the last of these.
-        usual = max(count for count in _PERIODS_A_DAY if count <= len(labels))
-        spare = set(list(labels.values())[usual - usual // 24 :])
+        is_spare = _beyond_the_day(sheet, dates[0], list(labels.values()))
     in_a_family = {at for family in families.values() for at in family}
     kept = [at for at, each in enumerate(sheet.names) if at not in in_a_family and (each or at in dates)]
     kept = [at for at in kept if [sheet.names[each] for each in kept].count(sheet.names[at]) == 1]
     first, *_, last = (sheet.names[at] for at in labels)
     said = Decision("shape", "a row for each day", f"its columns run from '{first}' to '{last}'")
-    return unpivoted(sheet, kept, labels, name, f"Value {best[0]}".strip(), said, spare=spare, by_row=True)
+    return unpivoted(
+        sheet, kept, labels, name, f"Value {best[0]}".strip(), said, is_spare=is_spare, by_row=True
+    )
 
 
 def stamps_across(table: RawTable) -> RawTable | None:
@@ -89,7 +90,7 @@ def unpivoted(
     value_name: str,
     said: Decision,
     *,
-    spare: set[str] | None = None,
+    is_spare: "Callable[[pl.DataFrame], pl.Series] | None" = None,
     by_row: bool = False,
 ) -> RawTable:
     """A row for each cell of the labelled columns: its label, the `kept` cells, and its value.
@@ -101,7 +102,7 @@ def unpivoted(
         label_name: The name of the column of labels.
         value_name: The name of the column of values.
         said: What to report.
-        spare: Labels whose empty cells give no row.
+        is_spare: Which of the new rows to leave out if their cell is empty. Their label is `variable`.
         by_row: Whether to keep the order of the rows. Otherwise a column's cells stay together.
     """
     import polars as pl
@@ -112,14 +113,26 @@ def unpivoted(
     def change(frame: "pl.DataFrame") -> "pl.DataFrame":
         rows = frame.with_row_index().unpivot(list(texts), index=["index", *index])
         rows = rows.with_columns(pl.col("variable").replace_strict(texts))
-        if spare:
-            rows = rows.filter(~pl.col("variable").is_in(spare) | (pl.col("value").str.strip_chars() != ""))
+        if is_spare:
+            rows = rows.filter(~is_spare(rows) | (rows["value"].str.strip_chars() != ""))
         return (rows.sort("index", maintain_order=True) if by_row else rows).select(
             "variable", *index, "value"
         )
 
     names = [label_name, *(sheet.names[at] for at in kept), value_name]
     return replace(sheet.rewritten(names, change, said), readings=value_name)
+
+
+def _beyond_the_day(sheet: Sheet, date: int, periods: list[str]) -> "Callable[[pl.DataFrame], pl.Series]":
+    """The periods that only autumn's long day has, and those that spring's short day lacks."""
+    usual, short = max(count for count in _PERIODS_A_DAY if count <= len(periods)), short_days(sheet, date)
+
+    def is_spare(rows: "pl.DataFrame") -> "pl.Series":
+        days, period = rows[f"c{date}"], rows["variable"]
+        is_short = days.is_in([day for day in days.unique() if sheet.table.restore(day) in short])
+        return period.is_in(periods[usual:]) | (is_short & period.is_in(periods[usual - usual // 24 :]))
+
+    return is_spare
 
 
 def _families(sheet: Sheet, varying: re.Pattern[str]) -> dict[str, dict[int, str]]:

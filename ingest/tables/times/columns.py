@@ -84,6 +84,8 @@ def require_timed_header(table: RawTable, expected: str) -> Header:
     above, row = next((index, row) for index, row in enumerate(table.head) if any(row))
     if len(row) > 1 and (stamps := [at for at, cell in enumerate(row) if is_stamp(cell, numbers=at == 0)]):
         return Header(["time" if at == stamps[0] else f"column {at + 1}" for at in range(len(row))], above)
+    if holds_clocks([each[0].strip('="') for each in table.head if each]):  # as in ="17:30" for Excel
+        raise table.file.wrong_kind("has times of day but no dates. Give each row its date.")
     raise table.file.wrong_kind(f"is not a table of {expected}. It starts: {table.first_line()}")
 
 
@@ -179,9 +181,9 @@ def _no_stamps(table: RawTable, header: Header, rows: list[Row]) -> Exception:
     if has_month and not has_year:
         return table.file.wrong_kind("has months and days but no year. Add a column named Year.")
     for index, name in enumerate(header.names):
-        if _is_time_name(name) and clock_seconds(rows[0][index]) is not None:
+        if _is_time_name(name) and holds_clocks(_column(rows, index)):
             return table.file.wrong_kind(
-                f"has times of day in '{name}' but no dates. Give each row its date."
+                f"has times of day in '{name}' but no dates beside them. Give each row its date."
             )
         if _is_time_name(name):
             return table.file.wrong_kind(

@@ -512,6 +512,11 @@ WATTS = {
 
 # Each would be misread if it were read. The message must hold these words.
 REFUSED = {
+    "date_above_its_times": (
+        table("Date et heure;Puissance (W)\n20/06/2024;", lambda s: f"{s.at:%X};{s.w}"),
+        "no dates beside them",
+    ),
+    "no_dates": (table(";Verbrauch [W]", lambda s: f'"=""{s.at:%H:%M}""";{s.w}'), "but no dates"),
     "gas_by_unit": (table("Start,Consumption (m³)", lambda s: f"{s.at},{s.kwh}"), "gas"),
     "gas_by_title": (table("Gas consumption\n\nStart,Consumption (kWh)", lambda s: f"{s.at},{s.kwh}"), "gas"),
     "export_by_title": (table("Einspeisung\n\nZeit,Wert (kWh)", lambda s: f"{s.at},{s.kwh}"), "export"),

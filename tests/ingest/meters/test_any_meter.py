@@ -4,6 +4,8 @@ from datetime import UTC
 from itertools import accumulate
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from tests.ingest.kit import SAVED_AS, decided, meter_lines, rejects_of, times
 
 UK = ZoneInfo("Europe/London")
@@ -82,6 +84,30 @@ def test_zones_across_both_clock_changes(bench):
     expected |= {"2023-10-29 00": 3, "2023-10-29 01": 4, "2023-10-29 02": 4}
     assert bench.homes() == dict.fromkeys([*files, "paris"], expected)
     assert rejects_of(summary) == {"repeats another row": 16}
+
+
+@pytest.mark.parametrize("header", ["time,kWh", "Period ending,kWh"])
+def test_a_file_that_runs_backwards_gives_autumns_repeated_readings_in_their_order(bench, header):
+    ends = "ending" in header
+    moments = times("2023-10-28 22:30" if ends else "2023-10-28 22:00", 10)
+    stamps = [moment.replace(tzinfo=UTC).astimezone(UK) for moment in moments]
+    lines = [f"{at:%Y-%m-%d %H:%M},{kwh / 10}" for kwh, at in enumerate(stamps, 1)]
+    bench.write("forwards.csv", [header, *lines])
+    bench.write("backwards.csv", [header, *lines[::-1]])
+    bench.write("corrected.csv", [header, lines[0], lines[1][:-3] + "9", *lines[2:], lines[1]])
+    bench.ingest("meter")
+    hours = {"2023-10-28 23": 0.3, "2023-10-29 00": 0.7, "2023-10-29 01": 2.6, "2023-10-29 02": 1.9}
+    assert bench.homes() == dict.fromkeys(["forwards", "backwards", "corrected"], hours)
+
+
+def test_only_the_periods_that_a_day_lacks_may_be_empty_without_a_reject(bench):
+    counts = {"2023-03-25": 48, "2023-03-26": 46, "2023-03-27": 47, "2023-03-28": 46}
+    header = "Date," + ",".join(f"kWh {period}" for period in range(1, 51))
+    rows = [day + ",0.5" * count + "," * (50 - count) for day, count in counts.items()]
+    summary = bench.read("meter", [header, *rows])
+    assert sum(rejects_of(summary).values()) == 3
+    assert sum(hour.startswith("2023-03-26") for hour in bench.hours()) == 23
+    assert bench.hours()["2023-03-27 23~"] == 1
 
 
 def test_a_summer_file_is_on_the_uk_clock_unless_its_home_is_known_not_to_be(bench):
