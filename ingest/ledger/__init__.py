@@ -8,10 +8,9 @@ from dataclasses import replace
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress
 from flexdata.core.scratch import scratch_folder
-from flexdata.core.version import flexdata_version
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.ledger import storage
-from flexdata.ingest.ledger.entries import IDENTICAL, SUPERSEDED, Entry, Record, no_usable_row
+from flexdata.ingest.ledger.entries import IDENTICAL, SUPERSEDED, Entry, Record, no_usable_row, readers_build
 from flexdata.ingest.stand_ins import retire_household_stand_ins
 from flexdata.ingest.summary import FileSummary, IngestSummary
 from flexdata.ingest.tables.blocks import Block
@@ -112,7 +111,7 @@ class Ledger:
         if any(each.topic == "dates" and each != PLAIN_DATES for each in entry.decisions):
             entry.decisions[:] = [each for each in entry.decisions if each != PLAIN_DATES]
         entry.decisions[:] = dict.fromkeys(entry.decisions)
-        read = (file.digest(), file.head_digest, self.options, entry.part, flexdata_version())
+        read = (file.digest(), file.head_digest, self.options, entry.part, readers_build())
         self.records.append(Record(entry.file_id, file.key, kinds, *read, {file.key: file.signature}))
         self.entries.append(entry)
         self._reported[file.name] = entry.file_id
@@ -169,7 +168,7 @@ class Ledger:
         return replace(summary, step_id=None, dry_run=True, first_rows=shown)
 
     def _is_as_now(self, record: Record) -> bool:
-        return record.options == self.options and record.read_by == flexdata_version()
+        return record.options == self.options and record.read_by == readers_build()
 
     def _forget_path(
         self, file: RawFile, records: list[Record], stays: Callable[[Record], bool] | None

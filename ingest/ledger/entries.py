@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from flexdata.core.errors import FlexdataError
+from flexdata.core.version import flexdata_build
 from flexdata.ingest.summary import Decision, Reject
 from flexdata.ingest.tables.blocks import REPEATED_HEADER
 from flexdata.ingest.tables.files.finding import RawFile
@@ -82,6 +83,11 @@ class Record:
         if self.paths.get(file.key) == file.signature:
             return True
         return self.head_digest == file.head_digest and self.digest == file.digest()
+
+
+def readers_build() -> str:
+    """What a record's `read_by` is now. A file that other code read may have been misread."""
+    return flexdata_build("core", "ingest")
 
 
 def no_usable_row(name: str, rejects: Iterable[Reject]) -> FlexdataError:

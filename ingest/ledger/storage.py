@@ -4,8 +4,7 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 
-from flexdata.core.version import flexdata_version
-from flexdata.ingest.ledger.entries import Entry, Record
+from flexdata.ingest.ledger.entries import Entry, Record, readers_build
 from flexdata.ingest.summary import Decision, FileSummary, Reject
 from flexdata.ingest.tables.sql import one_of
 from flexdata.warehouse.connection import Connection
@@ -50,7 +49,7 @@ def store_entries(
     for table in ("files", "file_copies", "file_rejects"):
         con.execute(f"DELETE FROM {table} WHERE {one_of('file_id', replaced)}")
     step_id: int = scalar(con, "SELECT coalesce(max(step_id), 0) + 1 FROM steps")
-    shared = {"step_id": step_id, "source": source, "options": options, "read_by": flexdata_version()}
+    shared = {"step_id": step_id, "source": source, "options": options, "read_by": readers_build()}
     insert_rows(con, "files", [shared | _file_row(entry) for entry in entries])
     rejects = [{"file_id": each.file_id, **asdict(row)} for each in entries for row in each.rejects.values()]
     insert_rows(con, "file_rejects", rejects)

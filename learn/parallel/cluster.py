@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from flexdata.core.errors import FlexdataError
-from flexdata.core.version import flexdata_version
+from flexdata.core.version import flexdata_build, flexdata_version
 from flexdata.learn.parallel.tasks import PoolWorkers, Task, Workers, run_alone
 
 CONNECT_WAIT_S = 5
 WORKER_WAIT_S = 10
 REPLACEMENT_WAIT_S = 60
+_RUN_ON_WORKERS = ("core", "markov", "learn")
 
 
 @contextmanager
@@ -28,12 +29,12 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors are restated below
     with _connect(dask, address) as client:
         threads = _check_workers(client, address)
-        version = flexdata_version()
+        build = flexdata_build(*_RUN_ON_WORKERS)
 
         def submit(task: Task[Any]) -> Any:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                return client.submit(_run_checked, task, version, pure=False)
+                return client.submit(_run_checked, task, build, pure=False)
 
         try:
             yield PoolWorkers(threads, submit, lambda future: _wait(client, address, future))
@@ -86,10 +87,10 @@ def _version_probe() -> Callable[[], str]:
     return probe
 
 
-def _run_checked(task: Task[Any], version: str) -> Any:
-    """Workers can join after the first check."""
-    if flexdata_version() != version:
-        raise _other_version("A worker", "flexdata", flexdata_version(), version)
+def _run_checked(task: Task[Any], build: str) -> Any:
+    """Workers can join after the first check, or hold other code under the same version."""
+    if (own := flexdata_build(*_RUN_ON_WORKERS)) != build:
+        raise _other_version("A worker", "flexdata", own, build)
     return run_alone(task)
 
 

@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from flexdata.core.errors import FlexdataError
+from flexdata.core.version import flexdata_version
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.tables.files.finding import RawFile
 from flexdata.warehouse.connection import reading, writing
@@ -185,10 +186,12 @@ def test_a_dry_run_leaves_a_warehouse_untouched(bench):
     assert bench.warehouse.read_bytes() == before
 
 
-def test_a_file_that_an_older_release_read_is_read_again(bench):
+@pytest.mark.parametrize("read_by", [None, flexdata_version()])
+def test_a_file_that_other_readers_read_is_read_again(bench, read_by):
     bench.read("meter", meter_lines("2024-01-20 10:00", [1, 2]))
     with writing(bench.warehouse) as con:
-        con.execute("UPDATE files SET read_by = NULL; UPDATE meter_energy SET kwh = 9")
+        con.execute("UPDATE files SET read_by = ?", [read_by])
+        con.execute("UPDATE meter_energy SET kwh = 9")
     assert not bench.ingest("meter").files[0].unchanged
     assert bench.hours() == {"2024-01-20 10": 3}
     assert bench.ingest("meter").files[0].unchanged

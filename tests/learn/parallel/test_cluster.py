@@ -76,6 +76,14 @@ def test_a_worker_with_another_version_is_named(warehouse, scheduler, tmp_path):
         train(warehouse, "MO", scheduler=address)
 
 
+def test_a_worker_with_other_code_of_the_same_version_is_refused(warehouse, scheduler, monkeypatch):
+    address, add_workers = scheduler
+    add_workers(1)
+    monkeypatch.setattr(cluster, "flexdata_build", lambda *_: "an edited copy")
+    with pytest.raises(FlexdataError, match="but this machine has an edited copy"):
+        train(warehouse, "MO", homes=2, epochs=2, scheduler=address)
+
+
 def test_a_scheduler_without_workers_is_reported(warehouse, scheduler, monkeypatch):
     monkeypatch.setattr(cluster, "WORKER_WAIT_S", 0.2)
     with pytest.raises(FlexdataError, match="has no workers"):
