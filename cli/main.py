@@ -1,5 +1,7 @@
 """The `flexdata` program: global options, the list of commands, and how errors end it."""
 
+import atexit
+import gc
 import logging
 import sys
 from pathlib import Path
@@ -64,6 +66,7 @@ class _Notices(logging.Handler):
 
 def main() -> None:
     allow_any_text()
+    atexit.register(gc.freeze)  # a last collection of numba's objects would add a tenth to `decide`
     handler = _Notices()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
