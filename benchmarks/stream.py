@@ -81,10 +81,8 @@ def drift(warehouse: Path) -> Iterator[Figure]:
     totals = days.load_kwh.reshape(1000, -1, 24).sum(axis=2)
     gaps = [_ks(totals[:, day], load, month[day]) for day in np.flatnonzero(np.isin(month, load.month))]
     yield Figure("load totals, KS on the worst day", max(gaps), f"last day {gaps[-1]:.3f}", at_most=0.08)
-    made, real = (
-        np.corrcoef(totals[:, 1:].ravel(), totals[:, :-1].ravel())[0, 1],
-        day_to_day_correlation(load),
-    )
+    made = np.corrcoef(totals[:, 1:].ravel(), totals[:, :-1].ravel())[0, 1]
+    real = day_to_day_correlation(load)
     yield Figure("load correlation, gap", abs(made - real), f"{made:.3f} against {real:.3f}", at_most=0.05)
     skies = np.array([stream_days(model, grid, range(60), len(grid), seed).pv_kwh for seed in range(50)])
     totals = skies.reshape(-1, len(grid), 24).sum(axis=2)

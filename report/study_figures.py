@@ -46,10 +46,8 @@ def write_figures(warehouse: PathLike, out: PathLike, *, study: int | None = Non
     savings = stored.summary.results.select(
         "strategy", "structure", "homes", f"^(.*_quartile_|median_)?{SAVING}$"
     )
-    figures, notices = (
-        [(homes_chart(stored), savings), (costs_chart(stored), cost_parts(stored))],
-        stored.warnings,
-    )
+    figures = [(homes_chart(stored), savings), (costs_chart(stored), cost_parts(stored))]
+    notices = stored.warnings
     if stored.whole.sweep:
         figures.append((sweep_chart(stored), _swept_rows(stored)))
         notices.append(f"saving-by-homes and cost-breakdown are for {stored.first_settings} alone.")

@@ -31,10 +31,8 @@ class Exams:
         return [dates[day] for span in self.spans[-self.scored :] for day in span]
 
     def episodes(self, scenario: Scenario, homes: range) -> Iterator[Episode]:
-        days, street = (
-            self.source.days(homes, max(span.stop for span in self.spans)),
-            feeder_homes(scenario, homes),
-        )
+        days = self.source.days(homes, max(span.stop for span in self.spans))
+        street = feeder_homes(scenario, homes)
         return (make_episode(scenario, street, days.cut(days=slice(s.start, s.stop))) for s in self.spans)
 
 

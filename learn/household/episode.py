@@ -46,6 +46,11 @@ class Episode:
         """STEP rows to simulate into. Row 0 is the starting state, and step `t` fills row `t + 1`."""
         return starting_steps(self.homes, len(self))
 
+    def weighting_overload(self, weight: float) -> "Episode":
+        """The same, with overload at so many times its price."""
+        price_gbp = weight * self.terms.overload_gbp_per_kwh
+        return replace(self, terms=self.terms._replace(overload_gbp_per_kwh=price_gbp))
+
     def only(self, homes: slice) -> "Episode":
         return replace(
             self, homes=self.homes[homes], conditions=np.ascontiguousarray(self.conditions[:, homes])

@@ -109,10 +109,8 @@ def demand_kwh(home: Record, wish: Wish) -> float:
 def commit(home: Record, now: Record, after: Record, chosen: Wish) -> None:
     """Write down the decisions of a wish that is `allowed`."""
     after.charge_kwh, after.discharge_kwh = max(0.0, chosen.car_kwh), max(0.0, -chosen.car_kwh)
-    after.store_charge_kwh, after.store_discharge_kwh = (
-        max(0.0, chosen.store_kwh),
-        max(0.0, -chosen.store_kwh),
-    )
+    after.store_charge_kwh = max(0.0, chosen.store_kwh)
+    after.store_discharge_kwh = max(0.0, -chosen.store_kwh)
     after.consumption_kwh, after.heating_kwh = chosen.consumption_kwh, chosen.heating_kwh
     after.away_charge_kwh = 0.0
     after.import_kwh = demand_kwh(home, chosen) - now.pv_kwh

@@ -54,12 +54,10 @@ def factorise(
     homes = factor.shape[1]
     fill(factor, 0.0)
     for term in range(len(products)):
-        slot, first, second, column = (
-            products[term, 0],
-            products[term, 1],
-            products[term, 2],
-            products[term, 3],
-        )
+        slot = products[term, 0]
+        first = products[term, 1]
+        second = products[term, 2]
+        column = products[term, 3]
         for h in range(homes):
             factor[slot, h] += values[first, h] * values[second, h] * scaling[column, h]
     inverse = np.empty(homes)

@@ -43,11 +43,9 @@ def fit_intervals(days: RealDays, banks: int, band: Ints, intervals: int, fitted
         "high_kwh": edges[1:],
     }
     shape = (int(band.max()) + 1, banks, banks, intervals)
-    day_band, today, weight = (
-        band[days.numbered_homes()[1]],
-        days.pairs_at_home(),
-        days.weight / days.weight.mean(),
-    )
+    day_band = band[days.numbered_homes()[1]]
+    today = days.pairs_at_home()
+    weight = days.weight / days.weight.mean()
     move = (day_band[today], days.bank[today], days.bank[today + 1], interval[today], interval[today + 1])
     before, after = (
         _interval_shares(

@@ -42,10 +42,8 @@ def learn_planner(
 
     # The weight is about crowding within a day, so short episodes will do, and they are far quicker to plan.
     length = min(scenario.street.episode_days, 2)
-    short, count = (
-        replace(scenario, street=replace(scenario.street, episode_days=length)),
-        min(_TRIAL_DAYS // length, scenario.learning.epochs),
-    )
+    short = replace(scenario, street=replace(scenario.street, episode_days=length))
+    count = min(_TRIAL_DAYS // length, scenario.learning.epochs)
     episodes = list(training.spread_over(count, length).episodes(short, homes, count))
     weights = sorted({round(len(homes) ** power, 1) for power in _WEIGHT_POWERS})
     candidates = [replace(planner, congestion_weight=float(weight)) for weight in weights]

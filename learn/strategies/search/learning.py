@@ -104,10 +104,8 @@ def _make_pool(scenario: Scenario, training: DaySource, homes: range, random: np
             )
     tariffs = np.array([episode.tariff for episode in episodes])
     weights = 1 / (np.abs(tariffs["grid_gbp_per_kwh"]).mean(axis=1) + 0.01)
-    hours, steps = (
-        np.array([episode.conditions for episode in episodes]),
-        np.array([episodes[0].blank_steps()] * 2),
-    )
+    hours = np.array([episode.conditions for episode in episodes])
+    steps = np.array([episodes[0].blank_steps()] * 2)
     return _Pool(street, hours, tariffs, positions, weights, steps)
 
 

@@ -28,10 +28,8 @@ _FAR = pl.col("distance") > 2 * pl.col("noise_floor") + 1e-9
 
 def section(contents: Contents) -> Section:
     """Needs a fit, and says how to check it if that has not been done."""
-    figures, summary = (
-        contents.tables["validation"],
-        "The chains have not been checked against held-out days.",
-    )
+    figures = contents.tables["validation"]
+    summary = "The chains have not been checked against held-out days."
     if len(figures):
         summary = (
             f"On {len(figures.filter(~_FAR))} of {counted(len(figures), 'measure')}, generated days are no "

@@ -14,16 +14,12 @@ class Hour:
     def __init__(self, utc):
         self.utc, self.uk, self.cest, self.n = utc, utc + HOUR, utc + 2 * HOUR, (utc.hour + 2) % 24
         self.unix = 1718834400 + 3600 * self.n
-        self.price, self.carbon, self.temperature = (
-            8 + 7 * self.n % 20,
-            90 + 13 * self.n % 70,
-            11 + self.n / 2,
-        )
-        self.export, self.sun, self.eur = (
-            self.price / 2,
-            max(0, 720 - 10 * (self.n - 13) ** 2),
-            self.price * 12.5,
-        )
+        self.price = 8 + 7 * self.n % 20
+        self.carbon = 90 + 13 * self.n % 70
+        self.temperature = 11 + self.n / 2
+        self.export = self.price / 2
+        self.sun = max(0, 720 - 10 * (self.n - 13) ** 2)
+        self.eur = self.price * 12.5
 
 
 HOURS = [*map(Hour, times("2024-06-19 22:00", 24, 60))]

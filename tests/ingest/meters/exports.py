@@ -29,11 +29,9 @@ class Step:
         self.pv_today = sum(PV_WH[index // 48 * 48 : index])
 
 
-STEPS, HOURLY, READS = (
-    [*map(Step, range(96))],
-    [Step(at, 2) for at in range(0, 96, 2)],
-    [*map(Step, range(97))],
-)
+STEPS = [*map(Step, range(96))]
+HOURLY = [Step(at, 2) for at in range(0, 96, 2)]
+READS = [*map(Step, range(97))]
 DAYS = [STEPS[:48], STEPS[48:]]
 
 

@@ -131,10 +131,8 @@ def test_impossible_settings_are_named(preset, changes, message):
 
 
 def test_a_day_file_keeps_its_label_and_must_have_even_steps(cases, tmp_path):
-    table, file = (
-        pl.read_csv(cases / "street-model/half-hourly.csv", infer_schema=False),
-        tmp_path / "days.csv",
-    )
+    table = pl.read_csv(cases / "street-model/half-hourly.csv", infer_schema=False)
+    file = tmp_path / "days.csv"
     table.with_columns(synthetic=pl.lit("load+travel")).write_csv(file)
     assert evaluate(controller="timer", day_input=file).synthetic == ("load", "travel")
     table.filter((pl.col("hour") != "5") | (pl.col("minute") == "0")).write_csv(file)

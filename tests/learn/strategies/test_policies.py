@@ -126,10 +126,8 @@ def test_the_new_strategies_come_close_to_the_optimum(warehouse, strategy, least
 
 def test_price_forecasts_return_to_the_typical_day_unless_the_market_has_moved():
     usual = np.linspace(0.05, 0.15, 24)
-    typical, habits = (
-        TypicalDay(*[usual] * 7),
-        PriceHabits(level_variance=0.01, shape_variance=0.01, persistence=0.5),
-    )
+    typical = TypicalDay(*[usual] * 7)
+    habits = PriceHabits(level_variance=0.01, shape_variance=0.01, persistence=0.5)
 
     def tomorrow(times_usual):
         today = np.zeros(24, dtype=TARIFF)

@@ -102,10 +102,8 @@ def plan_heating(
     worth, starts = np.zeros((len(margins) + 1, _MASS_LEVELS)), np.zeros((len(margins), _MASS_LEVELS))
     for t in range(len(margins) - 1, -1, -1):
         now, margin = ahead[t], margins[t]
-        c_per_kwh, most_kwh = (
-            home.mass_c_per_kwh * now.cop_share,
-            min(heating.most_kwh(home, now), margin.in_kwh),
-        )
+        c_per_kwh = home.mass_c_per_kwh * now.cop_share
+        most_kwh = min(heating.most_kwh(home, now), margin.in_kwh)
         for i in range(_MASS_LEVELS):
             heat_kwh = clip(worth_drawing_kwh(margin, crowding, worth[t + 1, i] * c_per_kwh), 0.0, most_kwh)
             starts[t, i] = (

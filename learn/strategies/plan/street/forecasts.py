@@ -12,7 +12,7 @@ from flexdata.learn.strategies.plan.street.drivers import KINDS, Drivers, trip_b
 
 # How many days of a home's own weigh as much as what was learned beforehand.
 _LOAD_PRIOR_DAYS, _LEAVING_PRIOR_DAYS = 3.0, 8.0
-# The same for the level of its load, as the kWh of a usual home.
+# A home's own level of load counts half once a usual home would have used this much.
 _LEVEL_PRIOR_KWH = 1.0
 # What is kept of a home's own record after a day, or after a trip.
 _KEPT_A_DAY, _KEPT_A_TRIP = 0.97, 0.95
@@ -87,10 +87,8 @@ def _expect_load(outlook: Outlook, usual_load_kw: Floats, level_trust: float, st
     """The home's own day, drawn towards the usual shape at its own level. A level is learned within hours."""
     clock, ahead, now_kwh = outlook.clock, np.arange(steps), outlook.present["load_kwh"]
     times = (outlook.time + ahead) % clock.steps_per_day
-    usual_kwh, seen = (
-        usual_load_kw[clock.hour_of(times), None] * clock.step_h,
-        outlook.habits.days_seen[times],
-    )
+    usual_kwh = usual_load_kw[clock.hour_of(times), None] * clock.step_h
+    seen = outlook.habits.days_seen[times]
     totals = note(outlook, "load_and_usual", (2,))
     totals *= _KEPT_A_DAY ** (1 / clock.steps_per_day)
     totals[0] += now_kwh

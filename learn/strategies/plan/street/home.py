@@ -94,10 +94,8 @@ def plan_homes(
             least_gbp = min(least_gbp, expected.gbp_per_kwh[h, t])
             most_gbp = max(most_gbp, expected.gbp_per_kwh[h, t])
             staying_kwh[t] = 0.0
-        slope_by, steep_by = (
-            max(mean_gbp, _LEAST_PRICE_GBP),
-            max((most_gbp - least_gbp) / _USUAL_RANGE_GBP, 1.0),
-        )
+        slope_by = max(mean_gbp, _LEAST_PRICE_GBP)
+        steep_by = max((most_gbp - least_gbp) / _USUAL_RANGE_GBP, 1.0)
         for_car = rescaled(crowding, slope_by, steep_by, expected.together[h])
         for_rest = rescaled(crowding, slope_by, steep_by, 1.0)
         if fresh[h]:

@@ -68,9 +68,9 @@ def strict_cost_gbp(episode: Episode, steps: Records) -> float:
 
     Whether a week shows overload hangs on which drivers share a phase, so one wiring alone says little.
     """
-    terms = episode.terms._replace(overload_gbp_per_kwh=_OVERLOAD_WEIGHT * episode.terms.overload_gbp_per_kwh)
     homes, rng, total_gbp = episode.homes.copy(), np.random.default_rng(0), 0.0
+    rewired = replace(episode.weighting_overload(_OVERLOAD_WEIGHT), homes=homes)
     for _ in range(_REWIRINGS):
-        total_gbp += cost_gbp(replace(episode, homes=homes, terms=terms), steps)
+        total_gbp += cost_gbp(rewired, steps)
         homes["phase"] = rng.permutation(homes["phase"])
     return total_gbp / _REWIRINGS

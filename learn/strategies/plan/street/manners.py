@@ -64,7 +64,7 @@ class Manners(NamedTuple):
         return cls(*(float(stored_array({**earlier, **given}, name, (), *ranges[name])) for name in ranges))
 
     def crowding(self, scenario: Scenario) -> Crowding:
-        """In kWh a step, with the slope still a share of the mean price."""
+        """In kWh a step, for a device that every home runs at once, at a mean price of 1 GBP a kWh."""
         step_h, overload_gbp = scenario.clock.step_h, scenario.costs.overload_gbp_per_kwh
         cable_kwh = scenario.network.phase_kw_per_home * step_h
         return Crowding(

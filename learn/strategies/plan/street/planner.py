@@ -74,10 +74,8 @@ class StreetPlanner:
         moved_on = np.minimum(
             ahead[:, None] + forecasts.steps_since_last(outlook).astype(np.int64), steps - 1
         )
-        new_plans, new_worth = (
-            _homes_first(np.take_along_axis(plans, moved_on[None], 1)),
-            _homes_first(back_worth),
-        )
+        new_plans = _homes_first(np.take_along_axis(plans, moved_on[None], 1))
+        new_worth = _homes_first(back_worth)
         fresh, wishes = note("fresh", (), 1.0), np.zeros((day, len(homes), len(Wish._fields)))
         plan_homes(
             homes,

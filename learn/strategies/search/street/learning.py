@@ -107,9 +107,7 @@ class Rehearsal:
 
     def strict_cost_gbp(self, dials: Dials) -> float:
         """The feeder's cost, with overload counted many times over."""
-        terms = self._episode.terms
-        terms = terms._replace(overload_gbp_per_kwh=_OVERLOAD_WEIGHT * terms.overload_gbp_per_kwh)
-        return cost_gbp(replace(self._episode, terms=terms), self.play(dials))
+        return cost_gbp(self._episode.weighting_overload(_OVERLOAD_WEIGHT), self.play(dials))
 
 
 def _pool_days(scenario: Scenario, training: DaySource, homes: range) -> Iterator[Days]:
@@ -127,10 +125,8 @@ def _pool_days(scenario: Scenario, training: DaySource, homes: range) -> Iterato
 
 def _harsher(days: Days) -> Days:
     """Colder, and with power often free or better: then every device wants the cable at once."""
-    cut_p, export_p = (
-        max(float(np.quantile(days.price_p_per_kwh, _FREE_SHARE)), 0),
-        days.export_price_p_per_kwh,
-    )
+    cut_p = max(float(np.quantile(days.price_p_per_kwh, _FREE_SHARE)), 0)
+    export_p = days.export_price_p_per_kwh
     return replace(
         days,
         outdoor_c=days.outdoor_c - _COLDER_C,

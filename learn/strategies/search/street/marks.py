@@ -133,11 +133,9 @@ def _store_kwh(
     dials: Dials, home: Record, cable_kwh: float, day: DayAhead, kind: int, gbp: float, scale_gbp: float
 ) -> float:
     """Walk back through the day. Dearer steps add to what is worth holding, and cheaper ones take from it."""
-    efficiency, wear_gbp, flow_kwh = (
-        home.store_efficiency,
-        home.store_wear_gbp_per_kwh,
-        home.store_max_flow_kwh,
-    )
+    efficiency = home.store_efficiency
+    wear_gbp = home.store_wear_gbp_per_kwh
+    flow_kwh = home.store_max_flow_kwh
     held_kwh, blur_gbp = 0.0, dials.store_blur * scale_gbp
     for t in range(len(day.grid_gbp) - 1, 0, -1):
         net_kw = dials.load_kw - home.has_pv * dials.pv_kw * day.sun_w_per_m2[t] / 1000
