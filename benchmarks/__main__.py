@@ -20,7 +20,7 @@ USUAL = {
     "demo": "demo",
 }
 # These take many minutes or tens of GB of disk, so they run only when named.
-LARGE = {"full_size": "ingest.full_size", "full_town": "learn.full_town"}
+LARGE = {"full_size": "ingest.full_size", "full_town": "learn.full_town", "ceiling": "learn.ceiling"}
 
 
 def main(names: list[str]) -> int:
