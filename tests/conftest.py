@@ -9,8 +9,6 @@ from hypothesis import settings
 from flexdata import ingest, markov
 from flexdata.cli.main import main
 
-pytest_plugins = ["tests.slow"]
-
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

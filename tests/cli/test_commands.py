@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_train_prints_its_policy_beside_the_rules_and_the_optimum(cli, warehouse):
     lines = cli("train", "--strategy", "mo", "--homes", 2, "--epochs", 2).out.splitlines()

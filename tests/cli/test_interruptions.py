@@ -13,6 +13,8 @@ import pytest
 
 from flexdata.warehouse.connection import reading
 
+pytestmark = pytest.mark.slow
+
 COMPARE = ["compare", "--strategies", "MO", "--homes", "1,2", "--repeats", "3", "--epochs", "2"]
 COMMANDS = {
     "ingest": ["ingest", "clnr", "more"],

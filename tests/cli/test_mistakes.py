@@ -64,6 +64,7 @@ def bad_files(cases, tmp_path):
         (tmp_path / name).write_text("\n".join(lines) + "\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", MISTAKES)
 def test_a_mistake_is_explained_and_changes_nothing(cli, warehouse, bad_files, command):
     before = {file: file.read_bytes() for file in warehouse.parent.iterdir()}

@@ -33,6 +33,7 @@ def test_a_screen_gets_the_first_rows_and_a_note(cli, warehouse, monkeypatch):
     assert [line.split() for line in record[2:4]] == [["a_very_long_name", "1"], ["another_long_name", "2"]]
 
 
+@pytest.mark.slow
 def test_a_pipe_that_closes_early_is_no_error(fitted):
     command = [sys.executable, "-m", "flexdata.cli", "--warehouse", fitted, "sql", "FROM range(200000)"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:

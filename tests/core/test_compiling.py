@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 LOOP = """
 from flexdata.core.compiling import kernel
 from flexdata.trial.physics import doubled
@@ -46,7 +48,6 @@ def run(package, **settings):
     )
 
 
-@pytest.mark.slow
 def test_a_loop_is_kept_until_anything_that_it_imports_changes(package):
     assert run(package).stdout == "20 0\n"
     assert run(package).stdout == "20 1\n"
@@ -54,7 +55,6 @@ def test_a_loop_is_kept_until_anything_that_it_imports_changes(package):
     assert run(package).stdout == "30 0\n"
 
 
-@pytest.mark.slow
 def test_loops_run_where_no_folder_can_be_written(package):
     # A file in the way stops even the superuser, whom permissions do not.
     (blocked := package / "__pycache__").touch()

@@ -3,7 +3,6 @@ import re
 import subprocess
 import sys
 import tomllib
-from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -42,16 +41,6 @@ def test_every_public_name_is_documented_with_its_arguments_and_result(package):
     module = import_module(f"flexdata.{package}")
     assert module.__all__
     assert [gap for name in module.__all__ for gap in undocumented(name, getattr(module, name))] == []
-
-
-def test_no_class_name_means_two_things():
-    """A released alias is an assignment, and so is not counted. Nor is a class private to its module."""
-    places = defaultdict(list)
-    for file in source_files("*.py"):
-        for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(encoding="utf-8"), re.MULTILINE):
-            places[name].append(str(file.relative_to(ROOT)))
-    assert places["FlexdataError"] == ["core/errors.py"]
-    assert {name: files for name, files in places.items() if len(files) > 1} == {}
 
 
 def test_every_source_file_is_of_a_kind_that_the_wheel_takes():

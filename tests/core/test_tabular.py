@@ -1,8 +1,11 @@
 from dataclasses import replace
 
 import polars as pl
+import pytest
 
 from flexdata import features, ingest, learn, markov
+
+pytestmark = pytest.mark.slow
 
 
 def test_every_stages_result_is_a_frame_and_a_labelled_table(fitted, warehouse):

@@ -36,6 +36,7 @@ def demo(tmp_path_factory):
         return run_demo(tmp_path_factory.mktemp("demo"))
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_timer_overloading_the_cable_and_plan_not(demo, cli, monkeypatch):
     monkeypatch.setattr("flexdata.report.demo.run_demo", lambda *_, **__: demo)
     out = cli("demo").out
@@ -54,6 +55,7 @@ def test_the_demo_keeps_out_of_a_warehouse_of_real_data(warehouse):
         run_demo(warehouse.parent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if any(b[0] in RUN for b in blocks(p))], ids=lambda p: p.name
 )

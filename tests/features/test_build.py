@@ -29,6 +29,7 @@ def warehouse(tmp_path):
     return tmp_path / "flexdata.duckdb"
 
 
+@pytest.mark.slow
 def test_every_day_is_banked_or_left_out_for_one_reason(warehouse):
     kwh = np.tile(np.arange(1.0, 25), (1, 10, 1))
     kwh[0, 0, 5] = kwh[0, 1, 5:7] = np.nan
@@ -65,6 +66,7 @@ def test_clusters_find_planted_shapes_largest_first(kind):
     assert (banks.assign(profiles, weekend, weekend) == expected).all()
 
 
+@pytest.mark.slow
 def test_pv_is_banked_by_month_and_idle_cars_have_their_own_cluster(warehouse):
     plant_meters(warehouse, "pv", "2013-01-01", rooftop_pv([2], 40), synthetic=True)
     kwh, at_home, nights = diaries(30)
@@ -76,6 +78,7 @@ def test_pv_is_banked_by_month_and_idle_cars_have_their_own_cluster(warehouse):
     assert result.synthetic == ("pv",)
 
 
+@pytest.mark.slow
 def test_batching_changes_nothing_and_the_default_method_wins(warehouse, monkeypatch):
     kwh = household_load(12, 60)
     kwh[np.random.default_rng(0).random(kwh.shape) < 0.01] = np.nan
@@ -92,6 +95,7 @@ def test_batching_changes_nothing_and_the_default_method_wins(warehouse, monkeyp
     assert best.used and best.method == "shape"
 
 
+@pytest.mark.slow
 def test_a_failure_while_storing_keeps_the_old_banks(warehouse):
     plant_meters(warehouse, "load", "2013-01-01", household_load(2, 20))
     build_features(warehouse)
@@ -106,6 +110,7 @@ def test_a_failure_while_storing_keeps_the_old_banks(warehouse):
     assert (rows(warehouse, "FROM bank_days"), rows(warehouse, "FROM steps")) == before
 
 
+@pytest.mark.slow
 def test_data_that_arrives_meanwhile_is_not_passed_off_as_banked(warehouse):
     plant_meters(warehouse, "load", "2013-01-01", household_load(1, 3))
 
@@ -117,6 +122,7 @@ def test_data_that_arrives_meanwhile_is_not_passed_off_as_banked(warehouse):
         build_features(warehouse, progress=ingest)
 
 
+@pytest.mark.slow
 def test_the_command(cli, warehouse):
     plant_grid(warehouse, "2020-01-01", 1)
     early = cli("features")

@@ -9,6 +9,8 @@ from flexdata.markov.store import load_day_model
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import charging, diaries, plant_cars, plant_drivers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def warehouse(tmp_path):

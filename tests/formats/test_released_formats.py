@@ -38,6 +38,7 @@ def test_the_present_format_has_its_files():
     assert any(HERE.glob(f"*{POLICY_FORMAT}/*plan.json"))
 
 
+@pytest.mark.slow
 def test_a_warehouse_keeps_its_rows_columns_and_runs(old_warehouse, expected, cases):
     for table, held in expected["tables"].items():
         assert (
@@ -50,6 +51,7 @@ def test_a_warehouse_keeps_its_rows_columns_and_runs(old_warehouse, expected, ca
     assert stored.score.cost_gbp == pytest.approx(expected["costs_gbp"]["MO"])
 
 
+@pytest.mark.slow
 def test_a_warehouse_can_be_worked_on(old_warehouse, cases):
     assert set(read_status(old_warehouse).stages.values()) == {"current"}
     assert resume_study(old_warehouse).repeats == 1
@@ -59,6 +61,7 @@ def test_a_warehouse_can_be_worked_on(old_warehouse, cases):
     assert len(markov.fit_markov(old_warehouse).kinds) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["MO", "search", "plan"])
 def test_a_policy_does_what_it_did(release, expected, cases, strategy):
     score = evaluate(policy=release / f"{strategy}.json", day_input=cases / "awkward.csv").score
@@ -74,6 +77,7 @@ def test_a_street_plan_keeps_its_manners(cases, folder, cost_gbp):
     assert score.cost_gbp == pytest.approx(cost_gbp, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_scenario_means_what_it_did(release, expected, cases):
     score = evaluate(
         controller="timer", scenario=release / "scenario.toml", day_input=cases / "awkward.csv"

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(__file__).parents[1] / "cases" / "files"
 CASES = json.loads((FOLDER / "index.json").read_text(encoding="utf-8"))
 

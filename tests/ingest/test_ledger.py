@@ -16,6 +16,7 @@ from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, meter_lines, text
 FILL = "INSERT INTO filled_hours VALUES ('meter', 'load', 'a', '2024-01-20', 11, 1)"
 
 
+@pytest.mark.slow
 def test_the_same_file_again_is_skipped_unread_and_changes_nothing(bench, monkeypatch):
     path = bench.write("a.csv", [*meter_lines("2024-01-20 10:00", [1, 2]), "2024-01-20 13:00,1"])
     first = bench.ingest("meter", path)
@@ -38,6 +39,7 @@ def test_the_same_file_again_is_skipped_unread_and_changes_nothing(bench, monkey
     assert bench.sql("SELECT step_id, kinds FROM files") == [(2, ["load"])]
 
 
+@pytest.mark.slow
 def test_overlapping_files_count_once_and_the_later_wins(bench):
     bench.read("meter", meter_lines("2024-01-20 10:00", [1, 2, 3, 4]), "a.csv", home="h")
     bench.read("meter", meter_lines("2024-01-20 10:30", [2, 5]), "b.csv", home="h")
@@ -131,12 +133,14 @@ def damage_at_random(bench, cases, source, seeds):
     return refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["clnr", "meter", "grid", "nts"])
 def test_random_damage_gives_only_clean_errors(bench, cases, source):
     assert damage_at_random(bench, cases, source, range(8)) < 8
     assert bench.sql("SELECT count(*) FROM meter_hours WHERE NOT kwh BETWEEN 0 AND 2000") == [(0,)]
 
 
+@pytest.mark.slow
 def test_the_command_says_what_it_read_settled_and_rejected(cli, tmp_path):
     (tmp_path / "[b]home.csv").write_text(text_of(meter_lines("2024-07-20 10:00", [1, 2, "Null"])))
     first = cli("ingest", "meter", "[b]home.csv", "--kind", "load")
@@ -186,6 +190,7 @@ def test_a_dry_run_leaves_a_warehouse_untouched(bench):
     assert bench.warehouse.read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read_by", [None, flexdata_version()])
 def test_a_file_that_other_readers_read_is_read_again(bench, read_by):
     bench.read("meter", meter_lines("2024-01-20 10:00", [1, 2]))

@@ -59,6 +59,7 @@ def test_a_file_that_must_be_held_whole_is_refused_by_its_size(bench, source, st
         bench.ingest(source, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "path"),
     [("clnr", "clnr-tc5"), ("nts", "nts"), ("charging", "charging.csv"), ("grid", "files/epw-weather")],

@@ -13,6 +13,8 @@ from flexdata.markov.stream import generation
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import household_load, plant_grid, plant_meters, rooftop_pv
 
+pytestmark = pytest.mark.slow
+
 COLUMNS = "day,home,hour,load_kwh,pv_kwh,ev_kwh,ev_at_home,price_p_per_kwh,carbon_g_per_kwh,outdoor_c,date"
 
 

@@ -9,6 +9,7 @@ from flexdata.warehouse.connection import reading, writing
 from tests.markov.planting import plant_grid
 
 
+@pytest.mark.slow
 def test_grid_hours_follow_the_uk_clock(model_and_grid):
     grid = model_and_grid[1]
     utc_hours = dict(zip(grid.dates.astype(str), grid.price_p_per_kwh.tolist(), strict=True))
@@ -32,6 +33,7 @@ def test_windows(warehouse):
             load_grid(con, date(2021, 1, 1), None)
 
 
+@pytest.mark.slow
 def test_half_hours_are_their_own_and_follow_the_uk_clock(fitted, model_and_grid):
     with reading(fitted) as con:
         halves = load_grid(con, step_minutes=30)

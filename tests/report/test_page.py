@@ -2,6 +2,7 @@ import base64
 from xml.etree import ElementTree
 
 import matplotlib
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,6 +18,7 @@ RELEASED_FIGURES = {
 }
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone(trained, cli, tmp_path):
     stored = trained.read_bytes()
     with matplotlib.rc_context({"text.usetex": True}):

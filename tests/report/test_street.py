@@ -14,6 +14,8 @@ from flexdata.report.stored.one_day import choose_day, overload_kwh
 from flexdata.report.stored.played_days import play_days
 from tests.report.reading import assert_legible, undrawn
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def street(trained, tmp_path_factory):

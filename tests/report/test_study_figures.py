@@ -16,6 +16,8 @@ from flexdata.warehouse import query
 from flexdata.warehouse.connection import reading
 from tests.report.reading import assert_legible
 
+pytestmark = pytest.mark.slow
+
 SAVING, COST = "saving_p_per_home_hour", "cost_p_per_home_hour"
 STREET = {"preset": "uk-street", "street": {"episode_days": 1, "step_minutes": 60}}
 

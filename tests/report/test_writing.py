@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 from flexdata import ingest, learn
 from flexdata.warehouse import connection
 from tests.report.reading import Page, assert_legible, undrawn
@@ -7,6 +9,7 @@ from tests.report.reading import Page, assert_legible, undrawn
 DATA_CHARTS = {"coverage", "cluster-profiles", "cluster-transitions", "scale-fits"}
 
 
+@pytest.mark.slow
 def test_data_alone_with_an_odd_file_name(cli, tmp_path):
     rows = [f"2020-01-01T{hour:02}:00Z,{'<i>' if hour == 5 else 0.5}" for hour in range(24)]
     (tmp_path / "a&lt;$b$.csv").write_text("\n".join(["time,kwh", *rows]))
@@ -29,6 +32,7 @@ def test_a_fit_without_runs_names_the_next_commands(fitted):
     assert [s["id"] for s in page.all("section") if "class" not in s] == ["answer", "data"]
 
 
+@pytest.mark.slow
 def test_an_unknown_run_or_a_bad_path_writes_nothing(warehouse, cli, tmp_path):
     for arguments, cause in (
         (("--run", "7", "--out", "page.html"), "There is no run '7'"),
@@ -41,6 +45,7 @@ def test_an_unknown_run_or_a_bad_path_writes_nothing(warehouse, cli, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["flexdata.duckdb"]
 
 
+@pytest.mark.slow
 def test_homes_without_assets_on_feeders_with_long_episodes(warehouse):
     street = {"car_share": 0, "pv_share": 0, "heating_share": 0, "episode_days": 7, "homes_per_feeder": 2}
     settings = {"scenario": {"street": street}, "epochs": 1, "jobs": 1}
@@ -70,6 +75,7 @@ def test_homes_without_assets_on_feeders_with_long_episodes(warehouse):
         assert_legible(charts[name].panels[-1])
 
 
+@pytest.mark.slow
 def test_stale_results_are_marked_and_survive_the_loss_of_their_days(trained, tmp_path):
     path = shutil.copy(trained, tmp_path)
     with connection.writing(path) as con:
@@ -83,6 +89,7 @@ def test_stale_results_are_marked_and_survive_the_loss_of_their_days(trained, tm
     assert "grid" in charts["costs"].synthetic
 
 
+@pytest.mark.slow
 def test_a_study_alone_is_open_on_the_page_behind_a_typical_run(trained, tmp_path):
     path = shutil.copy(trained, tmp_path)
     with connection.writing(path) as con:

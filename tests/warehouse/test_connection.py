@@ -57,6 +57,7 @@ def test_a_later_release_migrates_all_or_nothing(warehouse, tmp_path, monkeypatc
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["text", "empty", "database", "cut off", "newer"])
 def test_what_is_not_our_warehouse_is_refused_untouched(cli, fitted, warehouse, kind):
     if kind in ("database", "newer"):
@@ -82,6 +83,7 @@ def test_what_is_not_our_warehouse_is_refused_untouched(cli, fitted, warehouse, 
     assert warehouse.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_lock_is_waited_for_and_then_its_holder_is_named(warehouse, monkeypatch):
     with held_by_another_process(warehouse) as holder:
         with monkeypatch.context() as patch:
@@ -92,6 +94,7 @@ def test_a_lock_is_waited_for_and_then_its_holder_is_named(warehouse, monkeypatc
         assert query(warehouse, "SELECT 1").item() == 1
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_not_lost_to_a_lock(cli, warehouse, monkeypatch):
     monkeypatch.setattr(storing, "RESULT_WAIT_S", 0.1)
     expected, holder = train(warehouse, "MO", homes=2, epochs=1), held_by_another_process(warehouse)
@@ -119,6 +122,7 @@ def test_a_finished_run_is_not_lost_to_a_lock(cli, warehouse, monkeypatch):
     assert list(warehouse.parent.iterdir()) == [warehouse]
 
 
+@pytest.mark.slow
 def test_a_study_lets_others_write_and_goes_on_while_they_do(warehouse):
     holder = held_by_another_process(warehouse)
 

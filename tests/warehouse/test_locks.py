@@ -44,6 +44,7 @@ def no_waiting(monkeypatch):
     monkeypatch.setattr(connection, "LOCK_WAIT_S", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", READERS)
 def test_a_query_beside_a_reader_leaves_it_its_lock_and_its_settings(warehouse, cases, reader):
     with READERS[reader](warehouse) as con:

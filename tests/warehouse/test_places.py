@@ -23,6 +23,7 @@ def test_a_folder_with_a_question_mark_is_read_and_its_name_is_blamed_for_writin
     assert list(folder.iterdir()) == [copy]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["memory.duckdb", "main.db", 'it\'s "mine".v2', ".hidden", "why?.duckdb", "x.csv"]
 )

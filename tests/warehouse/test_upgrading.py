@@ -15,6 +15,8 @@ from flexdata.core import FlexdataError
 from flexdata.warehouse import Upgrade, query, upgrade
 from flexdata.warehouse.migrations import current_format
 
+pytestmark = pytest.mark.slow
+
 TESTS = Path(__file__).parents[1]
 OLD_CLIENT = TESTS.parent / "build/duckdb-1.4"
 HOLD = "import duckdb, sys; con = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); input()"
@@ -76,7 +78,6 @@ def test_upgrade_rewrites_once_and_keeps_all_that_the_user_added(cli, old, fitte
     assert upgrade(old) == Upgrade(current_format(), current_format(), rewritten=False)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not OLD_CLIENT.is_dir(), reason="`make test` installs DuckDB 1.4")
 def test_duckdb_1_4_reads_every_table_and_view_of_new_and_upgraded_warehouses(old, fitted):
     upgrade(old)
@@ -86,7 +87,6 @@ def test_duckdb_1_4_reads_every_table_and_view_of_new_and_upgraded_warehouses(ol
         assert json.loads(done.stdout) == {name: rows for name, (rows, _) in contents(path)[0].items()}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["insert:1", "commit:1", "committed:1", "copy:1"])
 def test_a_killed_upgrade_leaves_one_format_or_the_other_and_can_be_rerun(old, tmp_path, moment):
     before = contents(old)
@@ -100,7 +100,6 @@ def test_a_killed_upgrade_leaves_one_format_or_the_other_and_can_be_rerun(old, t
     assert (contents(old), list(old.parent.iterdir())) == (after, [old])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("obstacle", ["folder", "file", "own connection", "other process", "question mark"])
 def test_an_old_warehouse_that_cannot_be_written_is_read_as_it_would_be_upgraded(cli, old, obstacle, request):
     if obstacle == "own connection":

@@ -5,6 +5,8 @@ import pytest
 from flexdata.ingest.tables.pipeline import grouped
 from tests.ingest.grid.exports import HOURS, READ, REFUSED
 
+pytestmark = pytest.mark.slow
+
 # Those that take the same options are read together, as opening the warehouse takes most of the time.
 ALIKE = grouped(READ, lambda name: str(READ[name][2:]))
 

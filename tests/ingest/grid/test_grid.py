@@ -9,6 +9,7 @@ from tests.ingest.kit import SAVED_AS, meter_lines, rejects_of, times
 CARBON, TEMPERATURE, EXPORT = "carbon_g_per_kwh", "outdoor_c", "export_price_p_per_kwh"
 
 
+@pytest.mark.slow
 def test_a_file_reads_the_same_however_it_was_saved(bench):
     for day, (way, save) in enumerate(SAVED_AS.items(), 1):
         values = ["-1.5,200,4.5", "2.5,100,5.5", "10.25,50,1", "10.75,60,2"]
@@ -33,6 +34,7 @@ def _rate(price, start, end, method=None):
     }
 
 
+@pytest.mark.slow
 def test_octopus_pages_long_rows_and_payment_methods(bench):
     newest = [
         _rate(30, "04:00", None, "DIRECT_DEBIT"),
@@ -72,6 +74,7 @@ def test_carbon_is_actual_else_forecast(bench):
     assert bench.series(CARBON) == {"2020-06-01 00": 150, "2020-06-01 01": 50, "2020-06-02 00": 7}
 
 
+@pytest.mark.slow
 def test_regional_files_need_a_region(bench):
     table = [
         "Forecast Regional Carbon Intensity (gCO2/kWh),,",
@@ -118,6 +121,7 @@ def test_open_meteo_keeps_one_offset_across_clock_changes(bench):
     assert bench.series(TEMPERATURE) == {"2023-12-01 00": 0, "2023-12-01 01": 10, "2024-07-01 00": 15}
 
 
+@pytest.mark.slow
 def test_units_of_other_tables_and_the_later_ingest_winning(bench):
     bench.read(
         "grid",

@@ -48,6 +48,7 @@ def test_shortwave_radiation_is_of_the_hour_before_its_stamp(bench):
     assert bench.series(SUN) == {"2024-06-20 09": 310, "2024-06-20 10": 510}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "given", "stored", "false_zeros"),
     [

@@ -119,6 +119,7 @@ def test_parallel_markets_need_a_choice_and_a_currency_column_a_rate(bench):
     assert list(bench.series().values()) == [8] * 4
 
 
+@pytest.mark.slow
 def test_doubtful_prices_are_refused_until_the_column_is_named(bench):
     lines = meter_lines("2024-01-20", [7, 8], 60, "time,price")
     assert "only a day or night rate" in bench.refusal("grid", ["time,Night rate", *lines[1:]])

@@ -13,6 +13,7 @@ TWO_HOURS = {"2024-01-20 10": 0.35, "2024-01-20 11": 0.75}
 VALUES = [0.125, 0.225, 0.325, 0.425]
 
 
+@pytest.mark.slow
 def test_a_file_reads_the_same_however_it_was_saved(bench):
     for way, save in SAVED_AS.items():
         bench.write(f"{way}.csv", save([line.split(",") for line in meter_lines("2024-01-20 10:00", VALUES)]))
@@ -20,6 +21,7 @@ def test_a_file_reads_the_same_however_it_was_saved(bench):
     assert bench.homes() == dict.fromkeys(SAVED_AS, TWO_HOURS)
 
 
+@pytest.mark.slow
 def test_layouts_units_and_steps(bench):
     start, stamps = "2024-01-20 10:00", times("2024-01-20 10:00", 5)
     spans = list(zip(VALUES, stamps, stamps[1:], strict=False))
@@ -54,6 +56,7 @@ def test_layouts_units_and_steps(bench):
     assert rejects_of(summary) == {}
 
 
+@pytest.mark.slow
 def test_zones_across_both_clock_changes(bench):
     moments = [
         moment.replace(tzinfo=UTC)
@@ -110,6 +113,7 @@ def test_only_the_periods_that_a_day_lacks_may_be_empty_without_a_reject(bench):
     assert bench.hours()["2023-03-27 23~"] == 1
 
 
+@pytest.mark.slow
 def test_a_summer_file_is_on_the_uk_clock_unless_its_home_is_known_not_to_be(bench):
     summer = meter_lines("2023-07-01 12:00", [0.25, 0.5])
     assert "assumed" in decided(bench.read("meter", summer, "alone.csv"), "zone").why
@@ -174,6 +178,7 @@ def test_a_meter_that_changes_its_step(bench):
     assert len([hour for hour in bench.hours() if "~" not in hour]) == 96
 
 
+@pytest.mark.slow
 def test_options_settle_what_the_file_leaves_open(bench):
     results = [
         {"consumption": kwh, "interval_start": f"{at}Z"}
@@ -190,6 +195,7 @@ def test_options_settle_what_the_file_leaves_open(bench):
     assert bench.homes() == dict.fromkeys(["api", "file", "watts"], TWO_HOURS)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_readings_is_refused(bench):
     register = [
         round(total, 3) for total in accumulate(random.Random(seed).random() / 4 for seed in range(96))

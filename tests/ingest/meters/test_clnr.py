@@ -66,6 +66,7 @@ def test_every_row_is_used_or_explained(bench):
     assert bench.sql("SELECT example FROM rejects WHERE reason LIKE '%not a number'") == [(lines[7],)]
 
 
+@pytest.mark.slow
 def test_a_file_reads_the_same_however_it_was_saved(bench):
     for home, save in enumerate(SAVED_AS.values()):
         lines = [
@@ -113,6 +114,7 @@ def test_pieces_cut_at_any_byte_are_joined(bench):
     assert bench.homes() == {"1234": expected}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["\n", " \n"], ids=["regular", "padded"])
 def test_many_blocks_and_batches_agree_with_a_plain_sum(bench, monkeypatch, end):
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 40_000)
@@ -141,6 +143,7 @@ def test_many_blocks_and_batches_agree_with_a_plain_sum(bench, monkeypatch, end)
     assert len({share for task, share in shares if task.startswith("Reading") and share < 1}) > 2
 
 
+@pytest.mark.slow
 def test_the_customer_table_limits_dates_whenever_it_comes(bench):
     limits = [
         "1,1a,02/05/2011,02/05/2011",

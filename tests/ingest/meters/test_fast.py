@@ -65,6 +65,7 @@ def test_decimal_commas():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(
     st.lists(
@@ -109,6 +110,7 @@ def _awkward_lines(rng, start, zone):
     return [CLNR_HEADER, *lines]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "zone"),
     [("2012-10-27", "Europe/London"), ("2013-03-30", "UTC"), ("2012-10-06", "Australia/Lord_Howe")],

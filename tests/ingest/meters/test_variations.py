@@ -16,6 +16,7 @@ def rows(header, form):
     return table(header, lambda step: form.format(at=step.at, wh=step.wh, half=step.wh / 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "options"), [(exports.LOAD, {}), (exports.PV, {"kind": "pv"}), (exports.WATTS, {"unit": "W"})]
 )
@@ -28,12 +29,14 @@ def test_each_export_gives_the_same_hours(bench, files, options):
     assert homes == {name: pytest.approx(exports.HOURS[options.get("kind", "load")]) for name in files}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", exports.REFUSED)
 def test_what_would_be_misread_is_refused(bench, name):
     contents, told = exports.REFUSED[name]
     assert told in bench.refusal("meter", contents)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contents", "told", "options"),
     [

@@ -4,10 +4,11 @@ from flexdata.ingest import ingest_samples
 from tests.ingest.kit import meter_lines, times
 from tests.ingest.travel.test_charging import nightly
 
+pytestmark = pytest.mark.slow
+
 SYNTHETIC = "SELECT list(DISTINCT kinds[1] ORDER BY kinds[1]) FROM files WHERE synthetic"
 
 
-@pytest.mark.slow
 def test_stand_ins_fill_what_is_missing_until_real_data_comes(bench):
     bench.read("meter", meter_lines("2011-05-01", [0.2] * 144), "home.csv")
     assert ingest_samples(bench.warehouse).added == ("pv", "travel", "grid")

@@ -40,6 +40,7 @@ def minutes_at_home(cars, driven):
     return home
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_survey_resembles_the_published_figures(tmp_path, seed):
     households, driven = read_survey(tmp_path, seed=seed)
@@ -70,6 +71,7 @@ def test_survey_has_commuters_idle_days_nights_away_and_long_trips(tmp_path):
     assert (driven["TripPurpFrom_B01ID"] == before["TripPurpTo_B01ID"]).all()
 
 
+@pytest.mark.slow
 def test_clnr_follows_the_uk_clock_and_has_blemishes(tmp_path):
     load, solar, customers = (pl.read_csv(file.path) for file in sample_clnr(tmp_path, homes=2, days=302))
     stamps = load["Date and Time of capture"]
@@ -129,6 +131,7 @@ def test_every_command_takes_the_same_options(cli, source):
     assert refused.code == 1 and "must be between" in refused.err
 
 
+@pytest.mark.slow
 def test_the_samples_go_through_the_readers_and_stay_labelled(cli):
     for source in SMALL:
         assert cli("sample", source, f"data/{source}", "--homes", 4, "--days", 5).code == 0

@@ -96,6 +96,7 @@ def nightly(cars, days):
     return [HEADER, *(f"c{car},{at},{at + timedelta(hours=13)},9" for car in range(cars) for at in starts)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["plain", "semicolons", "titles", "repeated_header", "utf16", "xlsx"])
 def test_the_known_case_gives_its_hours_however_it_is_saved(bench, way):
     rows = list(csv.reader((CASES / "charging.csv").read_text().splitlines()))
@@ -109,6 +110,7 @@ def test_the_known_case_gives_its_hours_however_it_is_saved(bench, way):
     assert (summary.files[0].rows_used, summary.files[0].rows_rejected) == (12, 2)
 
 
+@pytest.mark.slow
 def test_operators_layouts_give_the_same_stay(bench):
     for layout, contents in LAYOUTS.items():
         bench.write(f"{layout}/a.csv", contents)
@@ -121,6 +123,7 @@ def test_operators_layouts_give_the_same_stay(bench):
     assert sorted(rows) == [(layout, *STAY) for layout in sorted(LAYOUTS)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "option", "settling"),
     [
@@ -165,6 +168,7 @@ def test_an_offset_becomes_the_drivers_clock(bench):
     assert stays(bench) == [("a", "2023-07-01 19:00", "2023-07-02 08:00", 9)]
 
 
+@pytest.mark.slow
 def test_scattered_sessions_make_no_hours_until_another_file_fills_them_in(bench):
     totals = "SELECT count(*), count(record_id), (SELECT count(*) FROM charging_days) FROM charging_sessions"
     summary = bench.read("charging", nightly(20, range(9)), "first.csv")

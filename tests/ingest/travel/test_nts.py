@@ -57,6 +57,7 @@ def test_the_case_gives_its_expected_rows_once(bench, cases):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ways",
     [("utf16", "semicolons", "xlsx"), ("xlsx", "titles", "repeated_header"), ("gzip", "cr", "upper_case")],
@@ -68,6 +69,7 @@ def test_tables_read_the_same_however_they_were_saved(bench, cases, ways):
     _assert_expected(bench, cases)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edition", ["dta", "sav"])
 def test_the_stata_and_spss_editions(bench, cases, edition):
     write = getattr(pytest.importorskip("pyreadstat"), f"write_{edition}")
@@ -115,6 +117,7 @@ def test_without_stages_each_driver_is_a_car_and_bad_trips_reject_their_day(benc
     assert summary.files[1].rows_used == 2
 
 
+@pytest.mark.slow
 def test_a_later_survey_replaces_the_households_it_shares(bench):
     for folder, households, miles in (
         ("old", ["1,1,1,1,1,1", "2,1,1,1,1,1"], 1),

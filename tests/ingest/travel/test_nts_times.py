@@ -15,6 +15,7 @@ def read(bench, *times, others=(), **options):
     return bench.ingest("nts", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("times", "away"),
     [
@@ -31,6 +32,7 @@ def test_only_a_confirmed_trip_runs_past_midnight_or_the_next(bench, times, away
     assert bench.sql(AWAY) == away
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [["600,590,-8"], ["600,590,1430", "720,740,20"]])
 def test_a_time_that_cannot_be_mended_costs_only_its_day(bench, times):
     summary = read(bench, *times, others=["9,2015000001,7,2,1,3,900,920,20,5,23,23"])

@@ -52,12 +52,14 @@ def as_evaluated(**subject):
     return decide
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("now", [15, 30])
 @pytest.mark.parametrize("strategy", ["MO", "search", "plan"])
 def test_learned_policies_use_only_what_a_home_may_know(policy_file, strategy, now):
     assert leaks(as_evaluated(policy=policy_file(strategy)), now) == set()
 
 
+@pytest.mark.slow
 def test_a_users_controller_is_shown_nothing_more():
     def nosy(seen):
         return float(sum(np.sum(value) for value in vars(seen).values()) % 1)
@@ -71,11 +73,13 @@ def test_the_check_catches_controllers_that_peek():
     assert leaks(as_evaluated(controller="solo", scenario="uk-home"), 15) == future
 
 
+@pytest.mark.slow
 def test_the_check_catches_prices_that_come_an_hour_early(policy_file, monkeypatch):
     monkeypatch.setattr(knowledge, "PUBLICATION_HOUR", 15)
     assert "prices up" in leaks(as_evaluated(policy=policy_file("plan")), 15)
 
 
+@pytest.mark.slow
 def test_a_policy_that_looks_at_its_own_future_finds_nothing(policy_file):
     episode = episode_of(read_policy(policy_file("MO")).scenario, random_days(0, days=2))
     seen = []
@@ -89,6 +93,7 @@ def test_a_policy_that_looks_at_its_own_future_finds_nothing(policy_file):
     assert seen == [0] * 48
 
 
+@pytest.mark.slow
 def test_on_the_street_a_home_knows_neither_its_trips_nor_when_the_run_ends():
     def nosy(seen):
         return float(sum(np.sum(value) for value in vars(seen).values()) % 1)

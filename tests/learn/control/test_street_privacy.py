@@ -11,6 +11,8 @@ from flexdata.learn.control import knowledge
 from flexdata.learn.strategies.policy import read_policy
 from tests.learn.streets import changed, episode_of, random_days
 
+pytestmark = pytest.mark.slow
+
 HOME = 1
 STREET = load_scenario("uk-street-storage")
 # The last half-hour before tomorrow's prices come out, and an evening after the car has been on a trip.

@@ -27,12 +27,14 @@ modes = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @modes
 def test_pettingzoo_conformance(fitted, options):
     parallel_api_test(parallel_env(fitted, homes=3, **options), num_cycles=100)
     parallel_seed_test(lambda: parallel_env(fitted, homes=3, **options), num_cycles=30)
 
 
+@pytest.mark.slow
 @modes
 def test_gymnasium_conformance(fitted, options):
     check_env(gym_env(fitted, homes=3, **options))
@@ -53,6 +55,7 @@ def test_an_agents_summed_reward_is_minus_the_evaluated_cost(fitted):
     assert (len(rewards), sum(rewards)) == (168, pytest.approx(-scored.score.cost_gbp))
 
 
+@pytest.mark.slow
 def test_held_out_episodes_are_those_of_evaluate_on_any_number_of_feeders(fitted):
     env, total = gym_env(fitted, homes=33, held_out=True), 0
     for seed in (7, None):
@@ -106,6 +109,7 @@ def test_unseeded_copies_see_different_days_and_a_pickled_one_carries_on(fitted)
     assert (env.reset()[0] == copy.reset()[0]).all()
 
 
+@pytest.mark.slow
 def test_separate_actions_for_each_device_can_reach_the_streets_optimum(fitted):
     env = gym_env(
         fitted,
@@ -119,6 +123,7 @@ def test_separate_actions_for_each_device_can_reach_the_streets_optimum(fitted):
     assert cost_gbp == pytest.approx(best.cost_gbp, abs=0.01)
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_import_says_how_to_get_it():
     code = "import sys; sys.modules['pettingzoo'] = None; import flexdata.learn.envs"
     assert (

@@ -13,6 +13,8 @@ from flexdata.core import Days, FlexdataError
 from flexdata.learn import evaluate, replay, train
 from flexdata.warehouse import query
 
+pytestmark = pytest.mark.slow
+
 BARE = {f"street.{device}_share": 0 for device in ("car", "pv", "heating")}
 STANDING = {"costs.standing_gbp_per_day": 0.55}
 SPRING, AUTUMN = datetime(2023, 3, 24, 9, tzinfo=UTC), datetime(2023, 10, 27, 9, tzinfo=UTC)

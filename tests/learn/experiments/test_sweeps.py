@@ -11,6 +11,7 @@ QUICK = {"strategies": ["TE"], "homes": [2], "repeats": 1, "epochs": 1, "jobs": 
 CAPACITY, PRICE = "battery.capacity_kwh", "costs.price_scale"
 
 
+@pytest.mark.slow
 def test_each_combination_gives_what_that_scenario_gives_alone(warehouse):
     sweep = {CAPACITY: [40, 62.5, 40.0], PRICE: np.array([1, 0.2])}
     study = compare(warehouse, **QUICK, sweep=sweep)
@@ -32,6 +33,7 @@ def test_each_combination_gives_what_that_scenario_gives_alone(warehouse):
     )
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(warehouse):
     def interrupt(task, done, total):
         if task == "Feeders" and done == 4:
@@ -48,6 +50,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_numbers(warehouse):
     assert "pv" in resumed.synthetic
 
 
+@pytest.mark.slow
 def test_the_command_sweeps_the_street_and_names_each_rows_settings(warehouse, cli):
     options = [
         "compare",
@@ -73,6 +76,7 @@ def test_the_command_sweeps_the_street_and_names_each_rows_settings(warehouse, c
     assert "== network.phase_kw_per_home=50, rules.timer_hours=[0,1] ==" in cli("compare", "--resume").out
 
 
+@pytest.mark.slow
 def test_a_sweep_that_moves_the_scored_days_says_so(warehouse):
     study = compare(
         warehouse,

@@ -12,6 +12,7 @@ from flexdata.warehouse.connection import writing
 SMALL = {"strategies": ["MO", "TE"], "homes": [1, 3], "repeats": 3, "epochs": 4}
 
 
+@pytest.mark.slow
 def test_mo_learns_and_is_stored_with_what_it_came_from(warehouse):
     run = train(warehouse, "MO", homes=10, scenario="replication", seed=5)
     savings = [epoch.saving_p_per_home_hour for epoch in run.epochs]
@@ -32,6 +33,7 @@ def test_mo_learns_and_is_stored_with_what_it_came_from(warehouse):
     assert counts == [50, 10 * 3 * 10, 5]
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_number_of_cores(warehouse):
     scenario = {"street": {"homes_per_feeder": 3}}
     runs = [
@@ -41,6 +43,7 @@ def test_a_seed_gives_one_result_on_any_number_of_cores(warehouse):
     assert runs[0].score == runs[1].score != runs[2].score
 
 
+@pytest.mark.slow
 def test_feeders_are_independent_problems(warehouse):
     scenario = {"street": {"homes_per_feeder": 3}}
     for homes in (3, 7):
@@ -54,6 +57,7 @@ def test_feeders_are_independent_problems(warehouse):
     assert first_alone == first != second != last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["MO", "search", "plan"])
 def test_nothing_is_learned_from_held_out_days(warehouse, tmp_path, strategy):
     def learned():
@@ -71,6 +75,7 @@ def test_nothing_is_learned_from_held_out_days(warehouse, tmp_path, strategy):
     assert after.score.cost_gbp != before.score.cost_gbp
 
 
+@pytest.mark.slow
 def test_evaluate_scores_a_run_and_its_file_as_training_did(warehouse, tmp_path):
     run = train(warehouse, "search", homes=3, epochs=3, scenario="replication", end=date(2020, 1, 16))
     file = export_policy(warehouse, tmp_path / "policy.json", run=run.run_id)
@@ -82,6 +87,7 @@ def test_evaluate_scores_a_run_and_its_file_as_training_did(warehouse, tmp_path)
     assert "not held out" in evaluate(warehouse, policy=file, whole_window=True).notices[-1]
 
 
+@pytest.mark.slow
 def test_a_street_without_cars_or_pv_needs_no_such_data(fitted, tmp_path):
     warehouse = tmp_path / "loads.duckdb"
     ingest.ingest_clnr(warehouse, fitted.parent / "data/clnr/TC1a")
@@ -98,6 +104,7 @@ def test_a_street_without_cars_or_pv_needs_no_such_data(fitted, tmp_path):
         assert (run.score.storage_gbp, run.score.peak_export_kw, run.synthetic) == (0, 0, ("grid", "load"))
 
 
+@pytest.mark.slow
 def test_ingested_export_prices_are_used_when_asked_for(warehouse):
     def passive(**costs):
         return evaluate(warehouse, controller="passive", homes=2, scenario={"costs": costs}).score
@@ -112,6 +119,7 @@ def test_ingested_export_prices_are_used_when_asked_for(warehouse):
         passive(use_export_prices=True)
 
 
+@pytest.mark.slow
 def test_a_study_gives_the_same_numbers_on_any_number_of_cores_and_stores_every_epoch(warehouse):
     one, two = (compare(warehouse, **SMALL, jobs=jobs) for jobs in (1, 2))
     assert one.results.equals(two.results)
@@ -144,6 +152,7 @@ def test_strategies_share_each_days_optimisation(warehouse, monkeypatch):
     assert len(solved) == 3 * 2 + 3 + 3  # training days, then optimal and solo on the held-out ones
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_to_the_same_numbers(warehouse):
     def interrupt(task, done, total):
         if task == "Feeders" and done == 4:

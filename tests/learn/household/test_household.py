@@ -44,6 +44,7 @@ def test_any_building_settles_at_the_outdoor_temperature_and_insulation_slows_it
     assert snug[0, 2] < leaky[0, 2]
 
 
+@pytest.mark.slow
 @scenarios
 @settings(max_examples=15)
 @given(seed=seeds)
@@ -69,6 +70,7 @@ def test_the_check_of_constraints_notices_a_bad_decision(name):
     assert worst_breach(scenario, days, episode, steps) > 1
 
 
+@pytest.mark.slow
 @scenarios
 @given(seed=seeds)
 def test_the_marginal_reward_equals_a_second_simulation(scenario, seed):
@@ -82,6 +84,7 @@ def test_the_marginal_reward_equals_a_second_simulation(scenario, seed):
         assert marginal[hour, home] == pytest.approx(total[hour] - default_total[hour], abs=1e-9)
 
 
+@pytest.mark.slow
 @scenarios
 @given(seed=seeds)
 def test_psi_gets_the_import_it_asks_for_and_the_parts_add_up(scenario, seed):

@@ -18,6 +18,7 @@ from tests.learn.streets import TIGHT, episode_of, random_days
 ETA = 0.87**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["uk-street", "uk-street-storage"])
 @pytest.mark.parametrize("case", ["hourly.csv", "half-hourly.csv", "awkward.csv"])
 def test_known_answers(cases, case, preset):
@@ -78,6 +79,7 @@ def test_the_marginal_reward_equals_a_second_simulation():
         )
 
 
+@pytest.mark.slow
 def test_windows_come_near_the_optimum_of_the_whole_run(monkeypatch):
     episode = episode_of(load_scenario(TIGHT), random_days(2, homes=2, days=12))
     best_gbp = cost_gbp(episode, solve.optimise(episode))
@@ -94,6 +96,7 @@ def test_every_fourth_week_of_a_long_window_is_held_out_as_a_run():
     assert holds_out_weeks(True, dates[0], dates[-1]) and not holds_out_weeks(True, dates[0], dates[-2])
 
 
+@pytest.mark.slow
 def test_mo_trains_on_the_street_with_numpy_numbers_and_says_what_it_scored(warehouse):
     scenario = {"preset": "uk-street", "street": {"episode_days": np.int64(2), "homes_per_feeder": 2}}
     scenario["battery"] = {"capacity_kwh": np.float32(40)}

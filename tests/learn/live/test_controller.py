@@ -5,6 +5,8 @@ import pytest
 
 from flexdata.learn import Controller
 
+pytestmark = pytest.mark.slow
+
 DAY = np.array([7.0] * 7 + [12] * 9 + [30] * 3 + [12] * 5)
 DEAR_MORNING = np.array([7.0] * 8 + [30] * 6 + [12] * 10)
 

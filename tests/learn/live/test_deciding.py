@@ -12,6 +12,8 @@ from flexdata.core import FlexdataError
 from flexdata.learn import HomeController, evaluate, export_policy, train
 from tests.learn.streets import random_days
 
+pytestmark = pytest.mark.slow
+
 HOUR = timedelta(hours=1)
 JANUARY = datetime(2024, 1, 8, tzinfo=UTC)
 STREET = {"preset": "uk-street-storage", "street": {"step_minutes": 60, "episode_days": 2}}

@@ -29,6 +29,7 @@ def without_the_fallback():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("case", ["one-home", "street", "awkward"])
 def test_known_costs(cases, case, preset):
@@ -38,6 +39,7 @@ def test_known_costs(cases, case, preset):
     assert found == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 @scenarios
 @settings(max_examples=4)
 @given(seed=seeds)
@@ -50,6 +52,7 @@ def test_without_losses_it_agrees_with_pulp_and_highs(scenario, seed):
     )
 
 
+@pytest.mark.slow
 @scenarios
 @pytest.mark.parametrize("alone", [False, True])
 @settings(max_examples=4)

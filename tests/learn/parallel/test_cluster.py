@@ -48,6 +48,7 @@ def scheduler(tmp_path):
         yield address, add_workers
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed(warehouse, scheduler):
     address, add_workers = scheduler
     local, workers = compare(warehouse, **STUDY, jobs=1), add_workers(2)
@@ -66,6 +67,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed(warehouse,
     )
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_named(warehouse, scheduler, tmp_path):
     other = tmp_path / "other" / "flexdata_energy-99.0.dist-info"
     other.mkdir(parents=True)
@@ -90,6 +92,7 @@ def test_a_scheduler_without_workers_is_reported(warehouse, scheduler, monkeypat
         train(warehouse, "MO", scheduler=scheduler[0])
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_reported_and_nothing_is_stored(warehouse, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_WAIT_S", 0.5)
     before = warehouse.read_bytes()

@@ -27,6 +27,7 @@ def q_values(warehouse, run):
     return rows["value"].to_numpy().reshape(rows["agent"].n_unique(), -1, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "reward", "scenario"),
     [
@@ -43,6 +44,7 @@ def test_the_papers_own_functions_give_the_papers_result(warehouse, strategy, re
     np.testing.assert_array_equal(q_values(warehouse, own), q_values(warehouse, usual))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["CO", "ME"])
 def test_a_state_chooses_the_rows_that_each_home_learns(warehouse, strategy):
     options = {"structure": "distributed", "scenario": {"learning": {"states": 24}}}
@@ -64,6 +66,7 @@ def test_a_state_sees_the_levels_that_the_optimiser_left(warehouse):
     assert len(set(after)) > 2
 
 
+@pytest.mark.slow
 def test_a_reward_decides_what_is_learned(warehouse):
     scenario = {"learning": {"gamma": 0, "alpha": 0.2, "actions": 2}}
     cold_degree_hours = [
@@ -76,6 +79,7 @@ def test_a_reward_decides_what_is_learned(warehouse):
     assert cold_degree_hours[1] > 10
 
 
+@pytest.mark.slow
 def test_a_policy_needs_its_state_function_and_says_so(warehouse, tmp_path, cli):
     scenario = {"learning": {"scored_epochs": 1}}
     run = train(warehouse, "MO", state=car_third, scenario=scenario, homes=2, epochs=1)
@@ -94,6 +98,7 @@ def test_a_policy_needs_its_state_function_and_says_so(warehouse, tmp_path, cli)
     assert other.notices[0].endswith("car_third, but is played with price_third.")
 
 
+@pytest.mark.slow
 def test_a_stored_policy_acts_on_its_function_as_the_papers_does_on_prices(warehouse):
     usual, own = (train(warehouse, "MO", state=state, **QUICK).run_id for state in (None, price_third))
     expected = evaluate(warehouse, run=usual, days=2).score
@@ -104,6 +109,7 @@ def test_a_stored_policy_acts_on_its_function_as_the_papers_does_on_prices(wareh
             evaluate(warehouse, state=price_third, **player)
 
 
+@pytest.mark.slow
 def test_a_study_uses_the_functions_and_resumes_only_with_them(warehouse):
     own = {"state": car_third, "reward": lambda step: -step.import_kwh}
     options = QUICK | {"strategies": ["TE"], "homes": [2], "repeats": 1}
@@ -115,6 +121,7 @@ def test_a_study_uses_the_functions_and_resumes_only_with_them(warehouse):
     assert compare(warehouse, **options, **own, resume=True).study_id == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "given", "words"),
     [

@@ -34,6 +34,7 @@ def drive(controller, days, home, hours_of_prices=48, **measured):
         )
 
 
+@pytest.mark.slow
 @strategies
 @settings(max_examples=5)
 @given(seed=st.integers(0, 2**32 - 1))
@@ -45,6 +46,7 @@ def test_policies_keep_every_constraint_on_days_unlike_any_they_saw(policy_file,
     assert cost_gbp(episode, steps) > cost_gbp(episode, optimise(episode)) - 1e-4
 
 
+@pytest.mark.slow
 @strategies
 def test_the_controller_decides_exactly_as_evaluate_does(policy_file, strategy):
     file, days = policy_file(strategy, mixed=True), random_days(1, days=2)
@@ -54,6 +56,7 @@ def test_the_controller_decides_exactly_as_evaluate_does(policy_file, strategy):
         assert decided == trace.filter(home=home)[:, 3:7].rows()
 
 
+@pytest.mark.slow
 @strategies
 def test_the_controller_copes_with_late_prices_and_a_battery_that_is_not_where_it_should_be(
     policy_file, strategy
@@ -67,6 +70,7 @@ def test_the_controller_copes_with_late_prices_and_a_battery_that_is_not_where_i
     assert decided[:, 0].max() == 7
 
 
+@pytest.mark.slow
 def test_a_controller_can_be_told_what_its_home_lacks(policy_file):
     controller = Controller(policy_file("plan"), has_car=False, electric_heating=False)
     days = random_days(2, days=2)
@@ -74,6 +78,7 @@ def test_a_controller_can_be_told_what_its_home_lacks(policy_file):
     assert (charge, discharge, heating, consumption) == pytest.approx((0, 0, 0, days.load_kwh[0].sum()))
 
 
+@pytest.mark.slow
 def test_misuse_of_a_controller_is_explained(policy_file):
     controller, day = Controller(policy_file("MO")), np.ones(24)
     hour = {"load_kwh": 1, "pv_kwh": 0, "price_p_per_kwh": day, "carbon_g_per_kwh": day}
@@ -90,6 +95,7 @@ def test_misuse_of_a_controller_is_explained(policy_file):
         Controller(policy_file("MO"), home_type="castle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "change", "message"),
     [
@@ -117,6 +123,7 @@ def test_a_bad_policy_file_is_refused(policy_file, tmp_path, strategy, change, m
         Controller(tmp_path / "policy.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strategy", "least_share"), [("search", 0.9), ("plan", 0.96)])
 def test_the_new_strategies_come_close_to_the_optimum(warehouse, strategy, least_share):
     run = train(warehouse, strategy, homes=20, epochs=15)
@@ -152,6 +159,7 @@ def test_a_newly_learned_forecast_expects_an_ordinary_dear_spell_to_pass():
     assert (old > 1.1 * usual).all()
 
 
+@pytest.mark.slow
 def test_plan_looks_to_the_end_of_a_week_unless_it_was_stored_by_an_earlier_release(policy_file):
     stored = json.loads(policy_file("plan").read_text())
     episode = episode_of(read_policy(policy_file("plan")).scenario, random_days(0, homes=1, days=7))

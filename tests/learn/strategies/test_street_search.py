@@ -45,6 +45,7 @@ def parked_street(given, price_p, outdoor_c=5.0):
     return episode_of(load_scenario(given).at_step(60), replace(days, carbon_g_per_kwh=0 * each[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_minutes", [30, 60])
 @pytest.mark.parametrize("street", STREETS)
 def test_one_rule_beats_plugging_in_on_every_street(fitted, street, step_minutes):
@@ -54,6 +55,7 @@ def test_one_rule_beats_plugging_in_on_every_street(fitted, street, step_minutes
     assert cost_gbp(episode, run_locally(RULE, episode)) < cost_gbp(episode, follow_rule("plug-in", episode))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [MIXED_STREET, TIGHT, TIGHT | {"network": TIGHT["network"] | {"dimming": True}}]
 )
@@ -71,6 +73,7 @@ def test_the_search_finds_a_known_least_and_leaves_idle_dials_alone():
     assert found._replace(knee=Dials().knee, pv_kw=Dials().pv_kw) == Dials()
 
 
+@pytest.mark.slow
 def test_training_suits_the_rule_to_its_scenario_and_is_read_back_whole(fitted, policy_file):
     street = {"episode_days": 2, "step_minutes": 60}
     given = {"preset": "uk-street", "street": street, "learning": {"epochs": 16}}
@@ -118,6 +121,7 @@ def test_a_small_heat_pump_starts_in_time():
     assert lacking_c.max() < 1e-6 < 0.1 < thermostat_c.max()
 
 
+@pytest.mark.slow
 def test_a_policy_is_refused_in_the_other_model(policy_file):
     days = random_days(0)
     with pytest.raises(FlexdataError, match="learned on the street"):
@@ -126,6 +130,7 @@ def test_a_policy_is_refused_in_the_other_model(policy_file):
         evaluate(policy=policy_file("search"), scenario="uk-street", day_input=days)
 
 
+@pytest.mark.slow
 def test_a_damaged_dial_is_named(policy_file):
     given = json.loads(policy_file("search", street=True).read_text())
     given["learned"]["dials"]["car_blur"] = 0

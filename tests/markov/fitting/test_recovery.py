@@ -74,6 +74,7 @@ def test_days_that_are_not_consecutive_make_no_pair():
     assert set(fitted.tables["scale_fits"]["basis"]) == {"assumed"}
 
 
+@pytest.mark.slow
 def test_the_walks_gammas_are_recovered_for_each_pair_of_banks():
     rng, weekend = np.random.default_rng(1), weekends(100)
     steps = np.where(weekend, -(rng.gamma(2, 0.5, (5000, 100)) - 1), rng.gamma(5, 0.2, (5000, 100)) - 1)

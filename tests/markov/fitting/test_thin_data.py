@@ -15,6 +15,8 @@ from flexdata.markov.settings import SCALE_MODELS, MarkovSettings
 from flexdata.markov.stream.days import DayStream
 from tests.markov.planting import diaries, household_load, plant_cars, plant_grid, plant_meters, rooftop_pv
 
+pytestmark = pytest.mark.slow
+
 
 def test_three_weekdays_of_one_home(warehouse):
     load_kwh, pv_kwh = household_load(1, 3), rooftop_pv([2], 3)

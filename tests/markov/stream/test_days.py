@@ -17,6 +17,8 @@ from flexdata.markov.stream.days import DayStream, stream_days
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import diaries, household_load, plant_cars, rooftop_pv
 
+pytestmark = pytest.mark.slow
+
 MONTH = month_of(np.datetime64("2013-01-01").astype(int) + np.arange(365))
 
 

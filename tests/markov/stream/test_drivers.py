@@ -14,6 +14,8 @@ from flexdata.markov.stream.days import DayStream, stream_days
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import charging, plant_drivers
 
+pytestmark = pytest.mark.slow
+
 MONDAY = 4
 
 

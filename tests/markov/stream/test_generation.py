@@ -18,6 +18,7 @@ def loads_only(tmp_path_factory):
     return warehouse
 
 
+@pytest.mark.slow
 def test_half_hours_are_the_hours_halved(cli, fitted):
     asked = ("--homes", 2, "--days", 2, "--step-minutes", 30, "--out", "days.csv")
     assert cli("--warehouse", fitted, "generate", *asked).code == 0
@@ -35,6 +36,7 @@ def test_half_hours_are_the_hours_halved(cli, fitted):
     )
 
 
+@pytest.mark.slow
 def test_loads_need_no_prices(cli, loads_only):
     done = cli("--warehouse", loads_only, "generate", "--homes", 2, "--out", "days.csv")
     assert done.code == 0 and "Prices, carbon and weather are left out" in done.err
@@ -53,6 +55,7 @@ def test_without_prices_any_dates_may_be_asked_for(loads_only, start, end, walke
     assert [one.day for one in generate_days(loads_only, days=3, **window).dates.tolist()] == walked
 
 
+@pytest.mark.slow
 def test_numpy_numbers_are_taken_as_plain_ones(fitted, tmp_path):
     plain = generate(fitted, tmp_path / "plain.csv", homes=100, days=3, seed=7)
     other = generate(fitted, tmp_path / "other.csv", homes=np.int8(100), days=np.uint8(3), seed=np.float64(7))

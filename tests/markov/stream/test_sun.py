@@ -33,6 +33,7 @@ def daily_pv(days):
     return days.pv_kwh.reshape(days.homes, days.days, -1).sum(axis=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_street_follows_the_sun_and_keeps_the_months_real_total(sunny, seed):
     totals = daily_pv(generate_days(sunny, seed=seed, **JANUARY))

@@ -12,6 +12,7 @@ from flexdata.warehouse.connection import reading
 FIGURES = ("lowest_v", "highest_v", "peak_head_a", "peak_transformer_kva", "losses_kwh")
 
 
+@pytest.mark.slow
 def test_a_controller_is_played_in_the_feeders_homes_on_their_phases(warehouse, cases, cli, tmp_path):
     feeder, tight = cases / "feeder/csv", "network.phase_kw_per_home=1"
     played = (
@@ -43,6 +44,7 @@ def test_a_controller_is_played_in_the_feeders_homes_on_their_phases(warehouse, 
     assert stored.row(0) == (found["lowest_v"], 6)
 
 
+@pytest.mark.slow
 def test_a_run_and_its_policy_file_give_one_answer_under_their_own_scenario(warehouse, tmp_path):
     learn.train(warehouse, "TE", homes=2, epochs=1, jobs=1)
     file = learn.export_policy(warehouse, tmp_path / "policy.json")

@@ -11,6 +11,7 @@ from flexdata.warehouse import query
 SMALL = {"feeder": {"homes": 6}, "weeks": 1, "placements": 3, "controllers": ["timer"]}
 
 
+@pytest.mark.slow
 def test_each_share_is_what_counting_up_the_homes_gives(warehouse):
     study = hosting_capacity(warehouse, cable_amps=50, seed=1, **SMALL)
     bare_kw, full_kw = study.unequipped.imports.kw, study.all_equipped["timer"].imports.kw
@@ -32,6 +33,7 @@ def test_each_share_is_what_counting_up_the_homes_gives(warehouse):
     assert query(warehouse, "SELECT share FROM hosting_capacities")["share"].to_list() == [found.share, 1]
 
 
+@pytest.mark.slow
 def test_dimming_is_played_again_for_each_placement(warehouse):
     """Dimming that never acts must give what playing each home once does, and one that acts must help."""
 

@@ -2,6 +2,8 @@ import runpy
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import pytest
+
 from flexdata import report
 from flexdata.learn.control.references import REFERENCES
 from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES
@@ -14,6 +16,7 @@ from flexdata.report.sections.names import explained, with_gist
 from tests.report.reading import NAME, assert_legible, undrawn
 
 
+@pytest.mark.slow
 def test_saved_figures_say_what_they_rest_on(trained, tmp_path, monkeypatch):
     chart = undrawn(trained)[1]["q-tables"]
     chart = replace(chart, panels=chart.panels[:1])
@@ -29,6 +32,7 @@ def test_saved_figures_say_what_they_rest_on(trained, tmp_path, monkeypatch):
     assert chart_files(chart) == {"svg": svg.read_bytes(), "pdf": pdf.read_bytes()}
 
 
+@pytest.mark.slow
 def test_no_text_is_cut_off(trained):
     for chart in undrawn(trained)[1].values():
         assert_legible(chart.panels[-1])

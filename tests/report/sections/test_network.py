@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 from flexdata.network import check_controller, hosting_capacity, typical_feeder
 from flexdata.report.drawing.blocks import Chart, Note
 from flexdata.report.sections.network import section
@@ -13,6 +15,7 @@ def stored(warehouse):
         return read_network(con)
 
 
+@pytest.mark.slow
 def test_hosting_alone_gives_all_three_figures(warehouse):
     assert stored(warehouse) is None
     feeder = replace(typical_feeder(homes=4), name=NAME)
@@ -33,6 +36,7 @@ def test_hosting_alone_gives_all_three_figures(warehouse):
         assert_legible(charts[name].panels[0])
 
 
+@pytest.mark.slow
 def test_only_controllers_on_the_same_feeder_and_days_are_drawn_together(warehouse):
     feeder = replace(typical_feeder(homes=2), places={})
     for name, source_pu in (("timer", 1.06), ("passive", 1), ("timer", 1.06), ("plug-in", 1.06)):

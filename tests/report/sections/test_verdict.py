@@ -5,6 +5,8 @@ import pytest
 from flexdata.learn import load_scenario
 from flexdata.report.sections.answer.verdict import headline, tiles
 
+pytestmark = pytest.mark.slow
+
 USUAL = {"cost_gbp": 120, "bill_gbp": 100, "peak_import_kw": 50, "cold_degree_hours_per_home_day": 0}
 USUAL |= {"overload_kwh": 40, "discomfort_degree_hours": 0, "unready_kwh": 0}
 

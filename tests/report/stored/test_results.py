@@ -9,6 +9,8 @@ from flexdata.report.stored.contents import read_contents
 from flexdata.report.stored.played_days import play_days
 from flexdata.warehouse import connection
 
+pytestmark = pytest.mark.slow
+
 
 def test_only_runs_on_the_same_days_stand_together(trained):
     beside = {run: [r.run_id for r in read_contents(trained, run).trial.runs] for run in ("latest", 1, "2")}
