@@ -1,5 +1,6 @@
 """Options that several commands share. Nothing heavy is imported here: `--help` must be quick."""
 
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +23,16 @@ To = Annotated[
 def warehouse_of(context: typer.Context) -> Path:
     path: Path = context.find_root().obj
     return path
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Mapping[str, object]) -> None:
+    """As `refuse_overwrite`, but an output that is also an input is bad usage, which exits 2."""
+    from flexdata.core.files import OverwriteError, refuse_overwrite
+
+    try:
+        refuse_overwrite(outputs, inputs)
+    except OverwriteError as error:
+        raise typer.BadParameter(str(error)) from error
 
 
 def day_of(moment: datetime | None) -> date | None:

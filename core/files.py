@@ -1,9 +1,9 @@
-"""Files that users name: outputs are either whole or absent, and a database is never taken for either."""
+"""Safe handling of the files that users name: atomic outputs that never replace an input or a database."""
 
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -15,6 +15,10 @@ from flexdata.core.scratch import scratch_folder
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _LOG_ENDING = re.compile(r"\.wal(\.checkpoint|\.recovery)?$")
+
+
+class OverwriteError(FlexdataError):
+    """An output would replace an input, or another output."""
 
 
 def is_duckdb_file(path: Path) -> bool:
@@ -39,15 +43,57 @@ def refuse_database(path: PathLike, what: str) -> None:
         raise FlexdataError(f"Cannot read the {what} {path}: it is a database. Name the {what} instead.")
 
 
-@contextmanager
-def atomic_output(destination: PathLike) -> Iterator[Path]:
-    """Yield a scratch path to write to. It takes the final name only if the block succeeds."""
-    path = Path(destination)
+def refuse_overwrite(outputs: Iterable[PathLike | None], inputs: Mapping[str, object]) -> None:
+    """Refuse an output that is an input, another output, a database or a folder. Call it before writing any.
+
+    Files are compared by identity, so another spelling, a symlink and a hard link all count.
+
+    Args:
+        outputs: Every file that a command will write. None is skipped.
+        inputs: What it reads, by role, such as `{"day file": path}`. A value may be a tuple of paths.
+            Anything that is not a path, such as a scenario that was built in Python, is skipped.
+    """
+    in_use = [
+        (role, path)
+        for role, given in inputs.items()
+        for path in (given if isinstance(given, tuple) else [given])
+        if isinstance(path, str | os.PathLike)
+    ]
+    for output in filter(None, outputs):
+        for role, path in in_use:
+            if _same_file(output, path):
+                raise OverwriteError(
+                    f"Cannot write {output}: it is the {role} {path}, which is already in use here. "
+                    "Choose another name."
+                )
+        _refuse_special_file(Path(output))
+        in_use.append(("other output", output))
+
+
+def _refuse_special_file(path: Path) -> None:
     try:
         if path.exists() and not path.is_file():
             raise FlexdataError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
         if is_duckdb_file(path):
             raise FlexdataError(f"Cannot write {path}: it is a database. Choose another name.")
+    except OSError as error:
+        raise FlexdataError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def _same_file(first: PathLike, second: PathLike) -> bool:
+    one, other = (Path(os.path.realpath(path)) for path in (first, second))
+    try:
+        return one.samefile(other)
+    except OSError:  # one does not exist yet
+        return one == other
+
+
+@contextmanager
+def atomic_output(destination: PathLike) -> Iterator[Path]:
+    """Yield a scratch path to write to. It takes the final name only if the block succeeds."""
+    path = Path(destination)
+    _refuse_special_file(path)
+    try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _clear_parts(path)
         # Beside the destination, so that the rename stays within one file system.

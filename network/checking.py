@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from flexdata.core.errors import FlexdataError
-from flexdata.core.files import PathLike, atomic_output
+from flexdata.core.files import PathLike, atomic_output, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.network.feeder import LvFeeder
 from flexdata.network.figures import NetworkCheck, check_imports
@@ -42,11 +41,9 @@ def check_trace(
         The voltages, loadings and losses.
     """
     imports = read_trace(trace)
-    if out is not None and Path(out).exists() and Path(out).samefile(trace):
-        raise FlexdataError(f"Cannot write {out}: it is the trace. Choose another name.")
-    check = check_imports(
-        chosen_feeder(feeder, source_pu, cable_amps, imports.kw.shape[1]), imports, progress
-    )
+    cables = chosen_feeder(feeder, source_pu, cable_amps, imports.kw.shape[1])
+    refuse_overwrite([out], {"trace": trace, "feeder file": cables.files})
+    check = check_imports(cables, imports, progress)
     write_voltages(check, out)
     return check
 

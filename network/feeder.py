@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from flexdata.core.errors import require_range
 
@@ -59,7 +60,8 @@ class ServicePoint:
 class LvFeeder:
     """A low-voltage feeder, from `read_feeder` or `typical_feeder`. Home `i` is at `points[i]`.
 
-    `places` has the x and y of those buses that have them, and `notices` what to know of the files.
+    `places` has the x and y of those buses that have them. `files` are the files that it was read from,
+    and `notices` are warnings about them.
     """
 
     name: str
@@ -70,6 +72,7 @@ class LvFeeder:
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     synthetic: bool = False
     notices: tuple[str, ...] = ()
+    files: tuple[Path, ...] = field(default=(), kw_only=True)
 
     @property
     def phases(self) -> tuple[int, ...]:

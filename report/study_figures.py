@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from flexdata.core.errors import FlexdataError, whole
-from flexdata.core.files import PathLike, atomic_output
+from flexdata.core.files import PathLike, atomic_output, refuse_overwrite
 from flexdata.learn.results.outcomes import value_text
 from flexdata.learn.results.storing import collect_pending
 from flexdata.report.drawing.blocks import Chart
@@ -51,6 +51,7 @@ def write_figures(warehouse: PathLike, out: PathLike, *, study: int | None = Non
     if stored.whole.sweep:
         figures.append((sweep_chart(stored), _swept_rows(stored)))
         notices.append(f"saving-by-homes and cost-breakdown are for {stored.first_settings} alone.")
+    refuse_overwrite([Path(out, f"{chart.name}.{end}") for chart, _ in figures for end in ("pdf", "csv")], {})
     files = [file for chart, rows in figures for file in _write(chart, rows, stored, Path(out))]
     return StudyFigures(stored.whole.study_id, tuple(files), tuple(notices), stored.synthetic)
 

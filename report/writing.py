@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from flexdata.core.files import PathLike, atomic_output
+from flexdata.core.files import PathLike, atomic_output, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.report.drawing.blocks import Chart, Note
 from flexdata.report.drawing.figures import chart_files, panel_images
@@ -57,6 +57,9 @@ def write_report(
     charts = [block for block in blocks if isinstance(block, Chart)]
     images: dict[str, list[bytes]] = {}
     saved: list[Path] = []
+    if figures is not None:
+        names = [f"{chart.name}.{ending}" for chart in charts for ending in ("svg", "pdf")]
+        refuse_overwrite([out, *(Path(figures, name) for name in names)], {})
     with atomic_output(out) as scratch:
         for chart in charts:
             images[chart.name] = panel_images(chart)

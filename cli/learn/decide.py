@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from flexdata.cli.options import check_outputs
 from flexdata.cli.output import notify, print_json
 from flexdata.core.errors import FlexdataError
 
@@ -23,7 +24,8 @@ def decide(
     home: Annotated[int, typer.Option(help="The home's number in training.")] = 0,
 ) -> None:
     """Make one decision for a real home, and print it as JSON."""
-    seen = _read_json(now, memory)
+    check_outputs([memory, Path(f"{memory}.damaged")], {"policy": policy, "input": now})
+    seen = _read_json(now)
     from flexdata.learn import HomeController
 
     instruction = HomeController(policy, memory, home=home).decide(seen)
@@ -31,7 +33,7 @@ def decide(
     print_json(vars(instruction))
 
 
-def _read_json(now: str, memory: Path) -> Any:
+def _read_json(now: str) -> Any:
     """Home Assistant can fill in an argument, but can neither pipe nor write a file."""
     from flexdata.core.files import refuse_database
 
@@ -41,8 +43,6 @@ def _read_json(now: str, memory: Path) -> Any:
         if is_text or now == "-":
             return json.loads(now if is_text else sys.stdin.read().removeprefix("\ufeff"))
         refuse_database(now, "input")
-        if Path(now).resolve() == memory.resolve():
-            raise typer.BadParameter(f"--memory would overwrite {now}, which is an input.")
         return json.loads(Path(now).read_bytes())
     except (OSError, ValueError, RecursionError) as error:
         raise FlexdataError(f"Cannot read what the home sees from {source} as JSON: {error}") from error

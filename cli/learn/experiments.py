@@ -25,7 +25,7 @@ from flexdata.cli.learn.scenarios import (
     sweep_of,
 )
 from flexdata.cli.learn.scores import print_scores, print_study, score_json
-from flexdata.cli.options import From, Json, Seed, To, day_of, warehouse_of
+from flexdata.cli.options import From, Json, Seed, To, check_outputs, day_of, warehouse_of
 from flexdata.cli.output import counted, notify, print_json, progress_bars, say, synthetic_label
 
 app = typer.Typer()
@@ -121,8 +121,7 @@ def evaluate(
     """Score a run, a reference controller or a policy file."""
     if sum(given is not None for given in (run, controller, policy)) != 1:
         raise typer.BadParameter("Give exactly one of --run, --controller and --policy.")
-    if trace and any(other and other.resolve() == trace.resolve() for other in (day_file, policy, scenario)):
-        raise typer.BadParameter(f"--trace would overwrite {trace}, which is an input.")
+    check_outputs([trace], {"day file": day_file, "policy": policy, "scenario": scenario})
     from flexdata import learn
 
     with progress_bars() as progress:

@@ -10,7 +10,7 @@ import polars as pl
 from flexdata.core.compiling import Records
 from flexdata.core.days import Days
 from flexdata.core.errors import FlexdataError
-from flexdata.core.files import PathLike
+from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.core.threads import map_threads
 from flexdata.learn.control.custom import OwnController
@@ -125,6 +125,7 @@ def evaluate(
     Returns:
         The scores, with costs in GBP and energies in kWh.
     """
+    refuse_overwrite([trace], {"day file": day_input, "policy": policy, "scenario": scenario})
     player = choose_player(warehouse, run=run, controller=controller, policy=policy, state=state)
     chosen, learned = player.scenario(scenario, changes), player.policy
     if day_input is None:

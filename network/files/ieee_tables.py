@@ -46,6 +46,12 @@ def table_statements(folder: Path) -> Iterator[Statement]:
         yield _new("Load", where, first | row)
 
 
+def table_files(folder: Path) -> list[Path]:
+    """The folder's files that belong to the layout, read or not."""
+    tables = {name.lower() for name in (*_COLUMNS, "Source.csv", "LoadShapes.csv")}
+    return [f for f in folder.iterdir() if f.name.lower() in tables or _OTHER_PLANT.fullmatch(f.name)]
+
+
 def _source(folder: Path) -> Iterator[Statement]:
     named = set()
     for where, (text, *_) in _cells(folder, "Source.csv"):

@@ -12,7 +12,7 @@ from flexdata.core.files import PathLike
 from flexdata.network.feeder import LvFeeder
 from flexdata.network.files.circuit import Circuit, command_of
 from flexdata.network.files.folder import find_file, read_lines
-from flexdata.network.files.ieee_tables import bus_name, table_statements
+from flexdata.network.files.ieee_tables import bus_name, table_files, table_statements
 from flexdata.network.files.language import Statement, items, located, statements
 from flexdata.network.files.wiring import wire
 
@@ -38,13 +38,14 @@ def read_feeder(path: PathLike) -> LvFeeder:
     script = _Script((given if master is None else master.parent).resolve())
     if master is None:
         described = table_statements(script.root)
+        script.files += table_files(script.root)
         script.note_places(script.root, "Buscoords.csv")
     else:
         described = script.follow(master.resolve())
     for statement in described:
         circuit.take(statement)
     feeder = wire(circuit, "/".join(given.resolve().parts[-2:]))
-    return replace(feeder, places=script.places)
+    return replace(feeder, places=script.places, files=tuple(script.files))
 
 
 def _master(path: Path) -> Path | None:
@@ -76,11 +77,16 @@ class _Script:
     def __init__(self, root: Path) -> None:
         self.root, self.redirects = root, 0
         self.places: dict[str, tuple[float, float]] = {}
+        self.files: list[Path] = []
+
+    def _read(self, file: Path) -> list[str]:
+        self.files.append(file)
+        return read_lines(file)
 
     def follow(self, file: Path, callers: tuple[Path, ...] = ()) -> Iterator[Statement]:
         folder = file.parent if callers else self.root
         shown = file.relative_to(self.root).as_posix() if callers else file.name
-        for statement in statements(shown, read_lines(file)):
+        for statement in statements(shown, self._read(file)):
             command, name = command_of(statement), "".join(value for _, value in statement.words[1:2])
             if command in ("redirect", "compile"):
                 with located(statement.where):
@@ -106,7 +112,7 @@ class _Script:
     def note_places(self, folder: Path, name: str, *, latitude_first: bool = False) -> None:
         """Places change no figure, so what cannot be read is passed over."""
         with suppress(FlexdataError):
-            for line in read_lines(find_file(self.root, folder, name)):
+            for line in self._read(find_file(self.root, folder, name)):
                 with suppress(ValueError):
                     bus, first, second = items(line)[:3]
                     x, y = float(first), float(second)

@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 from flexdata.core.compiling import Records
-from flexdata.core.errors import FlexdataError
-from flexdata.core.files import PathLike
+from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.custom import OwnController
 from flexdata.learn.experiments.playing import Player, choose_player, generated
@@ -73,10 +71,10 @@ def check_controller(
     Returns:
         The voltages, loadings and losses.
     """
-    _refuse_overwriting([out, save_trace], [policy, scenario, feeder])
     player = choose_player(warehouse, run=run, controller=controller, policy=policy)
     chosen = player.scenario(scenario, changes, DEFAULT_PRESET)
     cables = feeder_for(chosen, feeder, source_pu, cable_amps)
+    refuse_overwrite([out, save_trace], {"policy": policy, "scenario": scenario, "feeder file": cables.files})
     chosen, homes = as_one_feeder(chosen, cables), len(cables.points)
     course = generated(warehouse, chosen, player.policy, homes, days, (start, end), whole_window, seed)
     origin = read_origin(warehouse, "network", run, seed)
@@ -105,13 +103,3 @@ def _play(street: FeederStreet, player: Player, progress: Progress) -> Iterator[
     for done, played in enumerate(street.play(player, street.homes()), start=1):
         progress("Days", sum(street.lengths[:done]), street.days.days)
         yield played
-
-
-def _refuse_overwriting(outputs: list[PathLike | None], inputs: list[object]) -> None:
-    taken = [Path(given).resolve() for given in inputs if isinstance(given, str | Path)]
-    for output in filter(None, outputs):
-        if (path := Path(output).resolve()) in taken:
-            raise FlexdataError(
-                f"Cannot write {output}: that file is already in use here. Choose another name."
-            )
-        taken.append(path)
