@@ -3,8 +3,9 @@
 import glob
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -89,8 +90,11 @@ def _same_file(first: PathLike, second: PathLike) -> bool:
 
 
 @contextmanager
-def atomic_output(destination: PathLike) -> Iterator[Path]:
-    """Yield a scratch path to write to. It takes the final name only if the block succeeds."""
+def atomic_output(destination: PathLike, *, private: bool = False) -> Iterator[Path]:
+    """Yield a scratch path to write to. It takes the final name only if the block succeeds.
+
+    A file that is replaced keeps its permissions. With `private`, a new one is for its owner alone.
+    """
     path = Path(destination)
     _refuse_special_file(path)
     try:
@@ -98,12 +102,30 @@ def atomic_output(destination: PathLike) -> Iterator[Path]:
         _clear_parts(path)
         # Beside the destination, so that the rename stays within one file system.
         with scratch_folder(path.parent) as folder:
+            if private:
+                folder.chmod(0o700)
             yield (scratch := folder / "part")
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
+            # Some file systems have no permissions, and refuse to set them.
+            with suppress(PermissionError):
+                if path.exists():
+                    _copy_permissions(path, scratch)
+                elif private:
+                    scratch.chmod(0o600)
             scratch.replace(path)
     except OSError as error:
         raise FlexdataError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def _copy_permissions(source: Path, target: Path) -> None:
+    """Copy the mode, and then the group and the owner as far as this user may."""
+    old = source.stat()
+    target.chmod(old.st_mode & 0o777)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(target, -1, old.st_gid)
+            os.chown(target, old.st_uid, -1)
 
 
 def _clear_parts(path: Path) -> None:

@@ -24,3 +24,19 @@ def test_the_scratch_file_of_a_dead_writer_is_cleared_and_a_live_ones_is_not(tmp
     with atomic_output(tmp_path / "out.csv") as scratch:
         scratch.write_text("new")
     assert sorted(file.name for file in tmp_path.iterdir()) == [".out.csv.1.part", "out.csv"]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, mode):
+    (file := tmp_path / "out.csv").write_text("old")
+    file.chmod(mode)
+    with atomic_output(file) as scratch:
+        scratch.write_text("new")
+    assert (file.read_text(), file.stat().st_mode & 0o777) == ("new", mode)
+
+
+def test_a_private_file_is_hidden_even_while_it_is_written(tmp_path):
+    with atomic_output(file := tmp_path / "out.csv", private=True) as scratch:
+        scratch.write_text("new")
+        assert scratch.parent.stat().st_mode & 0o077 == 0
+    assert file.stat().st_mode & 0o777 == 0o600
