@@ -84,6 +84,9 @@ def replay(
 def _print_replay(result: "Replay") -> None:
     days = "{} from {} to {}".format(counted(result.days, "day"), *result.dates)
     say(f"Home {result.home} under {result.scenario}: {days}, in steps of {result.step_minutes} minutes")
+    say(f"Prices from {', '.join(result.price_files)}")
+    if result.export_price_files:
+        say(f"Export prices from {', '.join(result.export_price_files)}")
     say(f"{synthetic_label(result.synthetic)}\n")
     print_figures([bill.controller for bill in result.results], list(map(vars, result.results)), _COLUMNS)
     say()

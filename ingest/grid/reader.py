@@ -10,6 +10,7 @@ from flexdata.core.progress import Progress, silent
 from flexdata.ingest.coverage import GRID_COLUMNS, describe_grid_coverage
 from flexdata.ingest.grid.hours import rebuild_grid_tables
 from flexdata.ingest.grid.layouts import GridOptions, grid_layout
+from flexdata.ingest.grid.overlaps import find_replacements, replacement_notices
 from flexdata.ingest.grid.rows import read_rows
 from flexdata.ingest.grid.series import SERIES, GridLayout, GridRow
 from flexdata.ingest.grid.units import PriceOptions
@@ -46,7 +47,8 @@ def ingest_grid(
 ) -> IngestSummary:
     """Read prices, carbon intensity and weather into `grid_hours` and `grid_half_hours`.
 
-    Where files overlap, the later wins. On any error the warehouse is left as it was.
+    Where files overlap, the later wins, and a notice says what it replaced. Ingesting the earlier file again
+    brings its values back. On any error the warehouse is left as it was.
 
     Args:
         warehouse: The DuckDB file, which is created if need be.
@@ -71,8 +73,21 @@ def ingest_grid(
     settings = asdict(options.times) | {"columns": roles, "region": region, "price_unit": prices.unit}
     settings |= {"exchange_rate": exchange_rate} if exchange_rate else {}
     with ingesting(warehouse, "grid", paths, settings, memory_gb, progress, dry_run=dry_run) as ledger:
+        _reread_if_replaced(ledger)
         ledger.read_each(lambda file: _read(ledger, file, options))
         return _finish(ledger)
+
+
+def _reread_if_replaced(ledger: Ledger) -> None:
+    """Have unchanged files read again if a file outside this ingest has replaced any of their values."""
+    unchanged = [record for file in ledger.files if (record := ledger.earlier_read(file, None))]
+    if not unchanged:
+        return
+    paths, own = {file.key for file in ledger.files}, {record.file_id for record in unchanged}
+    outside = {record.file_id for record in ledger.records if paths.isdisjoint(record.paths)} - own
+    if any(each.earlier_id in own and each.later_id in outside for each in find_replacements(ledger.con)):
+        for record in unchanged:
+            record.read_by = None  # the ledger then treats it as read by another release
 
 
 def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
@@ -130,5 +145,7 @@ def _finish(ledger: Ledger) -> IngestSummary:
     summary = ledger.close(first_rows=_FIRST_ROWS)
     usable = scalar(ledger.con, "SELECT count(*) FROM usable_grid_days")
     covered = describe_grid_coverage(ledger.con)
-    lacking = f"No day has all its hours of price, carbon and temperature yet. {covered}"
-    return replace(summary, usable_grid_days=usable, notices=summary.notices + (() if usable else (lacking,)))
+    notices = (*summary.notices, *replacement_notices(ledger.con, {each.file_id for each in ledger.entries}))
+    if not usable:
+        notices += (f"No day has all its hours of price, carbon and temperature yet. {covered}",)
+    return replace(summary, usable_grid_days=usable, notices=notices)

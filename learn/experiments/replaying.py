@@ -1,7 +1,7 @@
 """`replay`: what a household's own readings cost, and would cost with devices under each controller."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -57,7 +57,8 @@ class Replay(Tabular):
     """A household's bills, `as-metered` first, for `days` days between `dates`.
 
     `step_minutes` is that of the readings. `measured`, `generated` and `assumed` say where each part came
-    from, by its name, and `synthetic` lists the kinds of data that were invented.
+    from, by its name, and `synthetic` lists the kinds of data that were invented. `price_files` and
+    `export_price_files` are the paths of the ingested files whose prices were used.
     """
 
     home: str
@@ -71,6 +72,8 @@ class Replay(Tabular):
     assumed: dict[str, str]
     synthetic: tuple[str, ...]
     notices: tuple[str, ...]
+    price_files: tuple[str, ...] = field(default=(), kw_only=True)
+    export_price_files: tuple[str, ...] = field(default=(), kw_only=True)
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each `Bill`."""
@@ -162,6 +165,8 @@ def replay(
         assumed=origins.assumed,
         synthetic=tuple(sorted(origins.synthetic)),
         notices=notices,
+        price_files=record.price_files["price"],
+        export_price_files=record.price_files["export"] if chosen.costs.use_export_prices else (),
     )
 
 

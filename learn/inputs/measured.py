@@ -10,6 +10,7 @@ from flexdata.core.clock import HOURLY, Clock
 from flexdata.core.days import SHARED_SERIES, Bools, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.ingest.coverage import GRID_COLUMNS
+from flexdata.ingest.grid.overlaps import files_in_force
 from flexdata.learn.inputs.dates import Dates
 from flexdata.learn.inputs.readings import choose_home, find_meters, on_uk_clock
 from flexdata.warehouse.connection import Connection
@@ -23,6 +24,7 @@ class MeasuredHome:
         uk_steps: Each step's place on the UK clock, since 1970. A day has 23, 24 or 25 hours of them.
         series: By the names of `Days`, with NaN where nothing was measured. A load with no price is NaN too.
         synthetic: The names of the series that are synthetic.
+        price_files: The paths of the files that gave the "price" and the "export" price of the billed steps.
     """
 
     home: str
@@ -31,6 +33,7 @@ class MeasuredHome:
     series: dict[str, Floats]
     synthetic: frozenset[str]
     notices: tuple[str, ...]
+    price_files: dict[str, tuple[str, ...]]
 
     @cached_property
     def days(self) -> Ints:
@@ -111,7 +114,9 @@ def read_measured(con: Connection, home: str | None, start: date | None, end: da
             f"Days with no priced reading are skipped, and have no standing charge: "
             f"{len(skipped):,}, {_span(skipped)}."
         )
-    return MeasuredHome(home, clock, uk_steps[kept], series, frozenset(synthetic), tuple(notices))
+    starts_s = (60 * clock.step_minutes * steps[billed]).tolist()
+    files = {name: files_in_force(con, name, starts_s, clock.step_minutes) for name in ("price", "export")}
+    return MeasuredHome(home, clock, uk_steps[kept], series, frozenset(synthetic), tuple(notices), files)
 
 
 def _count_steps(dates: Dates, clock: Clock) -> str:

@@ -198,3 +198,37 @@ def test_prices_further_down_are_corrections_but_those_that_take_turns_are_refus
     assert "several tariffs" in bench.refusal("grid", ["time,price p/kWh", *in_turn])
     bench.read("grid", ["time,price p/kWh", *first, *later])
     assert list(bench.series().values()) == [20] * 24
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("series", "header", "column"),
+    [
+        ("price", "price p/kWh", "price_p_per_kwh"),
+        ("carbon", "carbon g/kWh", CARBON),
+        ("temperature", "temperature C", "outdoor_c"),
+    ],
+)
+def test_replaced_values_are_reported_and_come_back_with_their_file(bench, tmp_path, series, header, column):
+    first, second = tmp_path / "first.csv", tmp_path / "second.csv"
+    first.write_text("\n".join(meter_lines("2024-01-20", [30, 31, 32], 60, f"time,{header}")))
+    second.write_text("\n".join(meter_lines("2024-01-20", [30, 26], 60, f"time,{header}")))
+
+    def told(*paths):
+        notices = bench.ingest("grid", list(paths)).notices
+        return [text.split(", from")[0] for text in notices if "To get them back" in text]
+
+    assert told(first) == []
+    assert told(second) == [f"{second} replaced 2 half-hourly {series} values of {first}"]
+    assert list(bench.series(column).values()) == [30, 26, 32]
+    assert told(first) == [f"{first} replaced 2 half-hourly {series} values of {second}"]
+    assert list(bench.series(column).values()) == [30, 31, 32]
+    for again in ([first], [first, second]):
+        assert all(file.unchanged for file in bench.ingest("grid", again).files)
+
+
+def test_files_of_one_ingest_that_disagree_are_reported(bench, tmp_path):
+    (folder := tmp_path / "tariffs").mkdir()
+    for name, price in (("a", 30), ("b", 20)):
+        (folder / f"{name}.csv").write_text(f"valid_from,valid_to,price p/kWh\n2024-01-20T00:00Z,,{price}")
+    assert "b.csv replaced 48 half-hourly price values of" in " ".join(bench.ingest("grid", folder).notices)

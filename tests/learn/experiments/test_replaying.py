@@ -152,3 +152,27 @@ def test_the_command_adds_a_generated_car_and_pv_and_runs_a_policy(warehouse, cl
     assert list(busy["measured"]) == ["load"]
     shown = cli(*command, "street.store_share=1", "--controllers", "timer").out
     assert "Synthetic inputs: grid, pv, travel." in shown and "timer" in shown and "solo" not in shown
+
+
+def test_a_replay_names_the_price_files_that_it_billed_by(own, warehouse, cli, tmp_path):
+    spring, autumn = (str(own.parent / f"{season}.csv") for season in ("spring", "autumn"))
+    shutil.copy(own, warehouse)
+    options = {"changes": BARE, "controllers": ["passive"]}
+    assert replay(warehouse, "hours", **options).price_files == (autumn, spring)
+    later = str(series(tmp_path / "later.csv", SPRING, 60, 5, price_p_per_kwh=30, export_p_per_kwh=9))
+    ingest.ingest_grid(warehouse, later)
+    command = ("replay", "--home", "sunny", "--controllers", "passive", "--to", "2023-04-01")
+    assert json.loads(cli(*command, "--json").out)["price_files"] == [later]
+    shown = cli(*command, "--set", "costs.use_export_prices=true").out
+    assert f"Prices from {later}\nExport prices from {later}\n" in shown
+
+
+def test_a_standing_charge_that_looks_like_pence_is_called_out(own, cases):
+    for pounds, warned in ((55, True), (0.55, False)):
+        changes = BARE | {"costs.standing_gbp_per_day": pounds}
+        billed = replay(own, "hours", changes=changes, controllers=["passive"])
+        scored = evaluate(
+            controller="passive", day_input=cases / "one-home.csv", scenario="uk-street", changes=changes
+        )
+        for result in (billed, scored):
+            assert ("If you meant 55 p, give 0.55" in " ".join(result.notices)) == warned
