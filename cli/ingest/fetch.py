@@ -64,6 +64,8 @@ def grid(
         if short := [file for file in own if file.missing_steps]:
             dates = f"{short[0].first_date} and {short[-1].last_date}"
             notify([f"The service has no {series} for {missing:,} steps between {dates}."])
+    if forecasts := sum(file.forecast_steps for file in files):
+        notify([f"Carbon is only a forecast for {forecasts:,} steps. Fetch again later for actual values."])
     if as_json:
         print_json({"folder": folder, "files": [asdict(file) for file in files]})
         return

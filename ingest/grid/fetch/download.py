@@ -1,8 +1,8 @@
-"""A region's prices, carbon and weather as a folder of CSV files, one for each series and month."""
+"""`fetch grid`: download a region's prices, carbon and weather, as a CSV file for each series and month."""
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from flexdata.core.progress import Progress, silent
 from flexdata.core.version import flexdata_version
 from flexdata.ingest.grid.fetch import services
 from flexdata.ingest.grid.fetch.services import DAY, HALF_HOUR, HOUR, REGIONS, Steps
-from flexdata.ingest.grid.fetch.web import WebService
+from flexdata.ingest.grid.fetch.web import UnavailableError, WebService
 from flexdata.ingest.tables.times.zones import UK
 
 FIRST_DATE = date(2017, 1, 1)
@@ -29,7 +29,8 @@ class FetchedFile:
     """One series for up to a month of UK dates.
 
     `missing_steps` of its `steps` have no value, and `path` is None if none has. A file that was `kept` was
-    whole already, and was not asked for again.
+    complete already, and was not asked for again. `forecast_steps` have a forecast of Great Britain's carbon
+    intensity but no actual value yet, so they leave the file incomplete.
     """
 
     series: str
@@ -39,16 +40,31 @@ class FetchedFile:
     steps: int
     missing_steps: int
     kept: bool
+    forecast_steps: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True)
 class _Feed:
+    """One series of files: how to ask its service for a range of times, and the columns that it gives."""
+
     series: str
     service: WebService
     ask: Callable[[WebService, datetime, datetime], Steps]
     columns: str
     step: timedelta = HALF_HOUR
-    has_enough: Callable[[list[str]], bool] = all
+
+    @property
+    def header(self) -> str:
+        return f"valid_from,valid_to,{self.columns}"
+
+    def is_final(self, values: tuple[float | None, ...]) -> bool:
+        """Whether a step has all that it will ever have. Regions have no actual carbon intensity."""
+        match self.series:
+            case "carbon":
+                return values[0] is not None
+            case "regional-carbon":
+                return values[1] is not None
+        return None not in values
 
 
 def fetch_grid(
@@ -92,7 +108,7 @@ def fetch_grid(
         grid = WebService("Carbon Intensity API", carbon_url or "https://api.carbonintensity.org.uk", client)
         meteo = WebService("Open-Meteo", weather_url or "https://archive-api.open-meteo.com", client)
         imports, exports = (
-            partial(services.agile_prices, letter=letter, products=products)
+            partial(services.unit_prices, letter=letter, products=products)
             for products in ((product,) if product else services.AGILE_IMPORT, services.AGILE_EXPORT)
         )
         carbon = partial(services.carbon_intensity, region=place if regional_carbon else None)
@@ -100,12 +116,12 @@ def fetch_grid(
         feeds = [
             _Feed("price", octopus, imports, "import_price_p_per_kwh"),
             _Feed("export", octopus, exports, "export_price_p_per_kwh"),
-            _Feed(name, grid, carbon, "actual_carbon_g_per_kwh,forecast_carbon_g_per_kwh", has_enough=any),
+            _Feed(name, grid, carbon, "actual_carbon_g_per_kwh,forecast_carbon_g_per_kwh"),
             _Feed(
                 "weather", meteo, partial(services.weather, region=place), "temperature_c,sun_w_per_m2", HOUR
             ),
         ]
-        _claim_folder(folder, f"region {letter}, {product or 'Agile'} prices, {name}")
+        _claim_folder(folder, letter, product or "Agile", name)
         files = _download(folder, letter, feeds, list(_months(start, end)), progress)
     if not any(file.path for file in files):
         raise FlexdataError(f"No service has data for {start} to {end}. Agile prices begin in 2018.")
@@ -127,12 +143,15 @@ def _check_request(letter: str, start: date, end: date, product: str | None) -> 
         )
 
 
-def _claim_folder(folder: Path, request: str) -> None:
-    """Files of two regions or tariffs in one folder would be ingested as one."""
+def _claim_folder(folder: Path, letter: str, product: str, carbon: str) -> None:
+    """Refuse a folder with files of another region, product or kind of carbon: they would be mixed up."""
     note = folder / ".flexdata-fetch"
-    if note.is_file() and any(folder.glob("*.csv")):
+    parts = {"*.csv": f"region {letter}", "price_*.csv": f"{product} prices", "*carbon_*.csv": carbon}
+    request = ", ".join(parts.values())
+    if note.is_file():
         refuse_database(note, "note of an earlier fetch")
-        if (earlier := note.read_text(encoding="utf-8", errors="replace")) != request:
+        earlier = note.read_text(encoding="utf-8", errors="replace")
+        if any(part not in earlier.split(", ") and any(folder.glob(files)) for files, part in parts.items()):
             raise FlexdataError(f"{folder} holds files for {earlier}. Name another folder for {request}.")
     with atomic_output(note) as scratch:
         scratch.write_text(request, encoding="utf-8")
@@ -148,50 +167,85 @@ def _months(start: date, end: date) -> Iterator[tuple[date, date]]:
 def _download(
     folder: Path, letter: str, feeds: list[_Feed], months: list[tuple[date, date]], progress: Progress
 ) -> tuple[FetchedFile, ...]:
-    """A service that fails is left alone from then on, and the others are still fetched."""
-    files, failures = [], dict[str, str]()
+    """Fetch all that can be. A failure ends its series, or every series of a service that is unavailable."""
+    files = []
+    failures: dict[str, FlexdataError] = {}
     wanted = [(feed, first, last) for feed in feeds for first, last in months]
     for done, (feed, first, last) in enumerate(wanted):
         progress("Fetching grid files", done, len(wanted))
-        if feed.service.name not in failures:
-            try:
-                files.append(_fetch(feed, folder / f"{feed.series}_{letter}_{first}_{last}.csv", first, last))
-            except FlexdataError as error:
-                failures[feed.service.name] = str(error)
+        if feed.service.name in failures or feed.series in failures:
+            continue
+        try:
+            files.append(_fetch_month(feed, folder, letter, first, last))
+        except FlexdataError as error:
+            failures[feed.service.name if isinstance(error, UnavailableError) else feed.series] = error
     progress("Fetching grid files", len(wanted), len(wanted))
     if failures:
-        advice = f"The files in {folder} are whole. Run the same command again to fetch the rest."
-        raise FlexdataError(" ".join([*failures.values(), advice]))
+        messages = [*dict.fromkeys(map(str, failures.values())), f"The files in {folder} are whole."]
+        if not all(isinstance(error, services.DayNightProductError) for error in failures.values()):
+            messages.append("Run the same command again to fetch the rest.")
+        raise FlexdataError(" ".join(messages))
     return tuple(files)
 
 
-def _fetch(feed: _Feed, path: Path, first: date, last: date) -> FetchedFile:
+def _fetch_month(feed: _Feed, folder: Path, letter: str, first: date, last: date) -> FetchedFile:
+    """Write one file, unless it is complete, and bring earlier downloads that overlap it up to date."""
+    path = folder / f"{feed.series}_{letter}_{first}_{last}.csv"
     start, end = (datetime.combine(day, time(), ZoneInfo(UK)).astimezone(UTC) for day in (first, last + DAY))
     times = services.times_between(start, end, feed.step)
-    header = f"valid_from,valid_to,{feed.columns}"
+    same_month = sorted(folder.glob(f"{feed.series}_{letter}_{first:%Y-%m}-*.csv"))
+    others = {each: _read_csv(feed, each) for each in same_month}
+    own = others.pop(path, {})
+    kept = all(each in own and feed.is_final(own[each]) for each in times)
+    try:
+        fresh = {} if kept else feed.ask(feed.service, start, end)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise feed.service.error(f"sent a reply of an unknown form ({error!r})") from error
+
+    steps = _merged([*others.values(), own, fresh], times)
+    if steps != own:
+        _write_csv(feed, path, steps)
+    for other, earlier in others.items():
+        if (updated := {each: steps.get(each, values) for each, values in earlier.items()}) != earlier:
+            _write_csv(feed, other, updated)
+    unfinished = sum(not feed.is_final(values) for values in steps.values())
+    forecasts = unfinished if feed.series == "carbon" else 0
+    missing = len(times) - len(steps) + unfinished - forecasts
+    return FetchedFile(
+        feed.series, first, last, path if steps else None, len(times), missing, kept, forecast_steps=forecasts
+    )
+
+
+def _merged(versions: list[Steps], times: list[datetime]) -> Steps:
+    """The last known value of each column at each time, so that an emptier reply loses nothing."""
+    steps: Steps = {}
+    for each in times:
+        for values in (version[each] for version in versions if each in version):
+            if set(values) != {None}:
+                earlier = steps.get(each, values)
+                steps[each] = tuple(b if b is not None else a for a, b in zip(earlier, values, strict=True))
+    return steps
+
+
+def _read_csv(feed: _Feed, path: Path) -> Steps:
+    """The rows of an earlier download, or none if it is not as it was written."""
     refuse_database(path, "CSV file")
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.is_file() else []
-    lines = lines[1:] if lines[:1] == [header] else []
-    kept = _complete_steps(feed, lines) == len(times)
-    if not kept:
-        try:
-            found = feed.ask(feed.service, start, end)
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise feed.service.error(f"sent a reply of an unknown form ({error!r})") from error
-        fresh = [_line(feed, each, found[each]) for each in times if set(found.get(each, ())) - {None}]
-        # A reply that is emptier than the last must not cost what is already there.
-        if fresh and _complete_steps(feed, fresh) >= _complete_steps(feed, lines):
-            lines = fresh
-            with atomic_output(path) as scratch:
-                scratch.write_text("\n".join([header, *lines, ""]), encoding="utf-8")
-    missing = len(times) - _complete_steps(feed, lines)
-    return FetchedFile(feed.series, first, last, path if lines else None, len(times), missing, kept)
+    if lines[:1] != [feed.header] or any(line.count(",") != feed.header.count(",") for line in lines):
+        return {}
+    try:
+        return {
+            datetime.fromisoformat(start): tuple(float(cell) if cell else None for cell in cells)
+            for start, _, *cells in (line.split(",") for line in lines[1:])
+        }
+    except ValueError:
+        return {}
 
 
-def _line(feed: _Feed, start: datetime, values: tuple[float | None, ...]) -> str:
-    stamps = (f"{each:%Y-%m-%dT%H:%MZ}" for each in (start, start + feed.step))
-    return ",".join([*stamps, *("" if value is None else repr(value) for value in values)])
-
-
-def _complete_steps(feed: _Feed, lines: list[str]) -> int:
-    return sum(feed.has_enough(line.split(",")[2:] or [""]) for line in lines)
+def _write_csv(feed: _Feed, path: Path, steps: Steps) -> None:
+    lines = [feed.header]
+    for start, values in steps.items():
+        stamps = (f"{each:%Y-%m-%dT%H:%MZ}" for each in (start, start + feed.step))
+        lines.append(",".join([*stamps, *("" if value is None else repr(value) for value in values)]))
+    with atomic_output(path) as scratch:
+        scratch.write_text("\n".join([*lines, ""]), encoding="utf-8")

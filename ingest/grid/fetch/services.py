@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
+from flexdata.core.errors import FlexdataError
 from flexdata.ingest.grid.fetch.web import WebService
 
 Steps: TypeAlias = dict[datetime, tuple[float | None, ...]]
@@ -54,12 +55,24 @@ AGILE_EXPORT = ("AGILE-OUTGOING-19-05-13",)
 _PAGE_SIZE = 1500  # the most that Octopus allows
 _MAX_PAGES = 100
 _CARBON_RANGE = 13 * DAY  # the stated limit is 14
+_FIRST_NATIONAL_CARBON = datetime(2017, 9, 26, tzinfo=UTC)
+_FIRST_REGIONAL_CARBON = datetime(2018, 5, 10, 23, 30, tzinfo=UTC)
+# VAT on a home's electricity is 5%, but 0 on the UK dates from 1 October 2026 to 30 June 2027.
+_VAT = 0.05
+_NO_VAT_FROM, _NO_VAT_UNTIL = datetime(2026, 9, 30, 23, tzinfo=UTC), datetime(2027, 6, 30, 23, tzinfo=UTC)
 
 
-def agile_prices(
+class DayNightProductError(FlexdataError):
+    """A product has no prices by time, so asking again cannot help."""
+
+
+def unit_prices(
     service: WebService, start: datetime, end: datetime, *, products: tuple[str, ...], letter: str
 ) -> Steps:
-    """Prices with VAT, each from the newest product of its time that has one. The last has no first date."""
+    """Prices in p/kWh with VAT, each from the newest product that was on sale and has one.
+
+    `products` are newest first. The last is asked for any date, even one before its launch.
+    """
     prices: Steps = {}
     for product in products:
         since = start if product == products[-1] else max(start, _launch(product))
@@ -67,19 +80,30 @@ def agile_prices(
             continue
         for rate in _unit_rates(service, product, letter, since, end):
             if rate.get("payment_method") in (None, "DIRECT_DEBIT") and rate["value_inc_vat"] is not None:
-                first = max(_moment(rate["valid_from"]), since)
-                last = min(_moment(rate["valid_to"]), end) if rate["valid_to"] else end
-                for time in times_between(first, last, HALF_HOUR):
-                    prices.setdefault(time, (float(rate["value_inc_vat"]),))
+                first, last = _moment(rate["valid_from"]), rate["valid_to"] and _moment(rate["valid_to"])
+                # Octopus gives one price with VAT for a whole rate, although VAT may change within it.
+                vat_varies = not last or any(first < day < last for day in (_NO_VAT_FROM, _NO_VAT_UNTIL))
+                for time in times_between(max(first, since), min(last or end, end), HALF_HOUR):
+                    price = float(rate["value_inc_vat"])
+                    if vat_varies and product not in AGILE_EXPORT:
+                        price = _with_vat(float(rate["value_exc_vat"]), time)
+                    prices.setdefault(time, (price,))
     return prices
+
+
+def _with_vat(price: float, time: datetime) -> float:
+    return price if _NO_VAT_FROM <= time < _NO_VAT_UNTIL else round(price * (1 + _VAT), 6)
 
 
 def carbon_intensity(service: WebService, start: datetime, end: datetime, *, region: Region | None) -> Steps:
     """Actual and forecast g/kWh, of Great Britain or a region, for dates within one year."""
+    start = max(start, _FIRST_REGIONAL_CARBON if region else _FIRST_NATIONAL_CARBON)
     found: Steps = {}
     ranges = [(first, min(first + _CARBON_RANGE, end)) for first in times_between(start, end, _CARBON_RANGE)]
     # A reply holds the periods that end in the year that its range starts in, so never that year's last.
-    for first, last in ranges + [(end, end + HALF_HOUR)] * (end.year > start.year):
+    if end.year > start.year:
+        ranges.append((end, end + HALF_HOUR))
+    for first, last in ranges:
         path = f"/intensity/{first:%Y-%m-%dT%H:%MZ}/{last:%Y-%m-%dT%H:%MZ}"
         reply = service.get(f"/regional{path}/regionid/{region.carbon_id}" if region else path) or {}
         if "error" in reply:
@@ -124,7 +148,16 @@ def _unit_rates(
     period = {"period_from": f"{start:%Y-%m-%dT%H:%M:%SZ}", "period_to": f"{end:%Y-%m-%dT%H:%M:%SZ}"}
     # Pages are asked for by number, so that a reply's link cannot lead to another host.
     for page in range(1, _MAX_PAGES + 1):
-        reply = service.get(path, {**period, "page_size": _PAGE_SIZE, "page": page}, may_lack=page == 1)
+        try:
+            reply = service.get(path, {**period, "page_size": _PAGE_SIZE, "page": page}, may_lack=page == 1)
+        except FlexdataError as error:
+            if "day and night rates" not in str(error):
+                raise
+            raise DayNightProductError(
+                f"{product} has day and night rates, and Octopus Energy does not say when each applies. "
+                "Give another --product or none, or write the rates in a CSV file with the columns "
+                "valid_from, valid_to and import_price_p_per_kwh, and ingest that."
+            ) from error
         if reply is None:
             return
         yield from reply["results"]

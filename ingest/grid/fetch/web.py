@@ -1,4 +1,4 @@
-"""Asking a web service for JSON, one request at a time and with patience."""
+"""A client for JSON web services, which sends one request at a time and retries with back-off."""
 
 import re
 from collections.abc import Mapping
@@ -18,6 +18,12 @@ RETRY_WAITS_S = (2, 4, 8, 16, 32)
 LONGEST_WAIT_S = 120
 
 _WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
+# Open-Meteo names the limit in the body of its 429.
+_LIMIT_LIFTS = {"hourly": "in an hour", "daily": "tomorrow"}
+
+
+class UnavailableError(FlexdataError):
+    """A service cannot answer any request for now."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class WebService:
                 problem = f"answered {reply.status_code} ({shorten(' '.join(reply.text.split()))})"
                 if reply.status_code not in _WORTH_RETRYING:
                     raise self.error(problem)
+                self._refuse_long_limit(reply)
                 asked_s = _retry_after_s(reply)
             except httpx.InvalidURL as error:
                 raise self.error(f"has an address that cannot be used ({error})") from error
@@ -57,14 +64,20 @@ class WebService:
             except ValueError:
                 problem = "sent something other than JSON"
             if asked_s > LONGEST_WAIT_S:
-                raise self.error(f"{problem}, and asks for a wait of {asked_s / 60:,.0f} minutes")
+                problem += f", and asks for a wait of {asked_s / 60:,.0f} minutes"
+                raise self.error(problem, UnavailableError)
             if (wait_s := next(waits_s, None)) is None:
-                raise self.error(f"{problem}, on each of {len(RETRY_WAITS_S) + 1} tries")
+                raise self.error(f"{problem}, on each of {len(RETRY_WAITS_S) + 1} tries", UnavailableError)
             log.info(f"{self.name} {problem}. Trying again in {max(wait_s, asked_s):.0f} s.")
             sleep(max(wait_s, asked_s))
 
-    def error(self, problem: str) -> FlexdataError:
-        return FlexdataError(f"{self.name} at {self.url} {problem}.")
+    def error(self, problem: str, kind: type[FlexdataError] = FlexdataError) -> FlexdataError:
+        return kind(f"{self.name} at {self.url} {problem}.")
+
+    def _refuse_long_limit(self, reply: httpx.Response) -> None:
+        for limit, lifts in _LIMIT_LIFTS.items():
+            if reply.status_code == httpx.codes.TOO_MANY_REQUESTS and limit in reply.text.lower():
+                raise self.error(f"has reached its {limit} limit of requests: try {lifts}", UnavailableError)
 
 
 def _retry_after_s(reply: httpx.Response) -> float:

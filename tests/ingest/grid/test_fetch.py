@@ -56,7 +56,9 @@ class Services(BaseHTTPRequestHandler):
         times = steps(*parts[1 + regional : 3 + regional])
         if len(times) > 14 * 48:
             return 400, {"error": {"code": "400 Bad Request", "message": "Range too long"}}
-        intensity = {"forecast": int(parts[-1])} if regional else {"forecast": 90, "actual": 100}
+        if times[0] < (datetime(2018, 5, 10, 23, 30) if regional else datetime(2017, 9, 26)):
+            return 400, {"error": {"code": "400 Bad Request", "message": "No data so early"}}
+        intensity = {"forecast": int(parts[-1])} if regional else self.server.intensity
         # The service goes by the end of each period, and stops at the end of the year that it starts in.
         times = [time for time in (times[0] - HALF, *times) if (time + HALF).year == times[0].year]
         data = [period(time, ("from", "to")) | {"intensity": intensity} for time in times]
@@ -83,6 +85,7 @@ def server(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Services) as server:
         server.asked, server.faults, server.waits = [], {}, []
         server.prices = {"AGILE-FLEX-22-11-25": 20, "AGILE-23-12-06": 30, "AGILE-OUTGOING-19-05-13": 5}
+        server.intensity = {"forecast": 90, "actual": 100}
         base = f"http://127.0.0.1:{server.server_port}"
         server.urls = {f"{name}_url": f"{base}/{name}" for name in ("octopus", "carbon", "weather")}
         monkeypatch.setattr(
@@ -188,3 +191,80 @@ def test_a_bad_request_is_refused_before_anything_is_asked(server, fetch, option
     with pytest.raises(FlexdataError, match=told):
         fetch(**options)
     assert not server.asked
+
+
+def test_a_forecast_of_carbon_is_asked_for_again_until_the_actual_value_is_out(server, fetch):
+    server.intensity = {"forecast": 90, "actual": None}
+    early = fetch()[2]
+    server.intensity = {"forecast": 90, "actual": 100}
+    later = fetch()[2]
+    assert later.path.read_text().endswith(",100.0,90.0\n")
+    assert (early.missing_steps, early.forecast_steps, later.forecast_steps) == (0, 48, 0)
+    assert fetch()[2].kept
+
+
+def test_a_regions_carbon_has_only_forecasts_and_is_complete_with_them(fetch):
+    assert [fetch(regional_carbon=True)[2].kept for _ in range(2)] == [False, True]
+
+
+@pytest.mark.slow
+def test_a_stale_forecast_in_an_overlapping_download_does_not_beat_an_actual(server, fetch, bench, tmp_path):
+    server.intensity = {"forecast": 90, "actual": None}
+    fetch("2023-06-02", "2023-06-02")
+    server.intensity = {"forecast": 90, "actual": 100}
+    fetch("2023-06-01", "2023-06-03")
+    server.intensity = {"forecast": 80, "actual": None}
+    fetch("2023-06-03", "2023-06-03")
+    assert bench.ingest("grid", tmp_path / "grid").notices == ()
+    assert bench.sql("SELECT DISTINCT carbon_g_per_kwh FROM grid_half_hours") == [(100,)]
+
+
+def test_a_day_and_night_product_costs_only_the_import_prices_and_the_advice_works(server, fetch, tmp_path):
+    server.faults["octopus"] = [(400, {"detail": "This tariff has day and night rates, not standard."})]
+    with pytest.raises(FlexdataError, match=r"VAR-22-11-01 has day and night rates.*--product") as raised:
+        fetch(product="VAR-22-11-01")
+    assert "same command again" not in str(raised.value)
+    assert sorted(path.name[:5] for path in (tmp_path / "grid").glob("[!.]*")) == ["carbo", "expor", "weath"]
+    assert [file.kept for file in fetch()] == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    ("day", "until", "price"),
+    [
+        ("2026-09-30", None, 21),
+        ("2026-10-01", None, 20),
+        ("2026-09-30", "2026-11-01T00:00:00Z", 21),
+        ("2026-09-30", "2026-09-30T23:00:00Z", 20),
+    ],
+)
+def test_a_long_rate_has_the_vat_of_each_date_and_exports_have_none(server, fetch, day, until, price):
+    rate = {"value_exc_vat": 20, "value_inc_vat": 20, "valid_from": "2026-01-01T00:00:00Z", "valid_to": until}
+    server.faults["octopus"] = [(200, {"results": [rate]})] * 2
+    files = fetch(day, day, product="FIX-26-01-01")[:2]
+    values = [{line.split(",")[2] for line in file.path.read_text().splitlines()[1:]} for file in files]
+    assert values == [{f"{price}.0"}, {"20.0"}]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "regional", "missing"),
+    [
+        ("2017-09-25", "2017-09-26", False, 49),
+        ("2018-05-10", "2018-05-11", True, 48),
+        ("2017-12-31", "2017-12-31", True, 48),
+    ],
+)
+def test_carbon_is_not_asked_for_before_it_starts(fetch, start, end, regional, missing):
+    assert fetch(start, end, regional_carbon=regional)[2].missing_steps == missing
+
+
+@pytest.mark.parametrize(
+    ("limit", "told"), [("Hourly", "in an hour"), ("Daily", "tomorrow"), ("Minutely", None)]
+)
+def test_only_a_limit_that_soon_lifts_is_waited_for(server, fetch, limit, told):
+    server.faults["weather"] = [(429, {"error": True, "reason": f"{limit} API request limit exceeded."})]
+    if told:
+        with pytest.raises(FlexdataError, match=f"{limit.lower()} limit.*{told}"):
+            fetch("2023-05-31", "2023-06-01")
+        assert (server.waits, sum("weather" in path for path in server.asked)) == ([], 1)
+    else:
+        assert not any(file.missing_steps for file in fetch())
