@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from flexdata.ingest.meters.clnr import ingest_clnr
     from flexdata.ingest.meters.general.reader import ingest_meter
     from flexdata.ingest.samples import SampleFile, sample_charging, sample_clnr, sample_grid, sample_nts
-    from flexdata.ingest.samples.filling import StandInSummary, ingest_samples
+    from flexdata.ingest.samples.stand_ins import StandInSummary, ingest_samples
     from flexdata.ingest.summary import Coverage, Decision, FileSummary, IngestSummary, Reject
     from flexdata.ingest.travel.charging.reader import ingest_charging
     from flexdata.ingest.travel.nts import ingest_nts
@@ -46,7 +46,7 @@ __getattr__ = lazy_exports(
         "travel.charging.reader": ["ingest_charging"],
         "travel.nts": ["ingest_nts"],
         "samples": ["SampleFile", "sample_charging", "sample_clnr", "sample_grid", "sample_nts"],
-        "samples.filling": ["StandInSummary", "ingest_samples"],
+        "samples.stand_ins": ["StandInSummary", "ingest_samples"],
         "summary": ["Coverage", "Decision", "FileSummary", "IngestSummary", "Reject"],
     },
 )

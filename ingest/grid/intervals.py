@@ -1,11 +1,14 @@
-"""From stamps to intervals in UTC: the zone, the step, and where each row starts and ends."""
+"""Turn a grid file's stamps into UTC intervals: find the zone and the step, and each row's start and end."""
 
 from collections import Counter, defaultdict
+from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from flexdata.ingest.grid.series import PRICES, GridLayout, GridRow
+from flexdata.ingest.grid.columns import PRICES
+from flexdata.ingest.grid.layouts import GridLayout
 from flexdata.ingest.ledger import Entry
 from flexdata.ingest.options import TimeOptions
+from flexdata.ingest.tables.table import Row
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, show_length
 from flexdata.ingest.tables.times.zones import (
     ASSUMED_UK,
@@ -20,27 +23,38 @@ from flexdata.ingest.tables.times.zones import (
 )
 
 _MAX_STEP_S = 3 * HOUR_S
-# So many equal gaps in a row are a new step. Fewer are rows that are missing.
-_GAPS_IN_A_STEP = 6
+# A shorter run of equal gaps is taken for missing rows, and not for a change of step.
+_MIN_GAPS_FOR_NEW_STEP = 6
 
 
-def settle_zone(
+@dataclass
+class GridRow:
+    """One row's values by series. Times are seconds since 1970: as stamped, and in UTC after `to_utc`."""
+
+    cells: Row
+    start_s: int
+    is_utc: bool
+    end_s: int | None
+    values: dict[str, float]
+
+
+def choose_zone(
     entry: Entry, layout: GridLayout, rows: list[GridRow], options: TimeOptions, mark_end: bool
 ) -> str:
     local = sorted(row.start_s for row in rows if not row.is_utc)
-    said = layout.times.zone_text
-    settled = stated_zone(entry.file, said, options.timezone) if local else ("UTC", OWN_OFFSETS)
-    if not settled and layout.utc_offset_s is not None:
+    stated = layout.times.zone_text
+    chosen = stated_zone(entry.file, stated, options.timezone) if local else ("UTC", OWN_OFFSETS)
+    if not chosen and layout.utc_offset_s is not None:
         zone = fixed_zone(layout.utc_offset_s)
-        settled = zone, zone_decision(zone, "the file's utc_offset_seconds, which holds across clock changes")
-    settled = settled or zone_shown(entry.file, lambda _: [local], mark_end=mark_end)
-    zone, decision = settled or (UK, ASSUMED_UK)
+        chosen = zone, zone_decision(zone, "the file's utc_offset_seconds, which holds across clock changes")
+    chosen = chosen or zone_shown(entry.file, lambda _: [local], mark_end=mark_end)
+    zone, decision = chosen or (UK, ASSUMED_UK)
     entry.decisions.append(decision)
     return zone
 
 
-def in_utc(entry: Entry, rows: list[GridRow], zone: str, mark_end: bool) -> list[GridRow]:
-    """In autumn's repeated hour, the rows for a stamp take its two moments in the file's direction."""
+def to_utc(entry: Entry, rows: list[GridRow], zone: str, mark_end: bool) -> list[GridRow]:
+    """Convert local stamps to UTC. Rows in autumn's repeated hour take its two times in the file's order."""
     moves = [later.start_s - row.start_s for row, later in pairwise(rows)]
     newest_first = sum(move < 0 for move in moves) > sum(move > 0 for move in moves)
     repeats: dict[int, list[GridRow]] = defaultdict(list)
@@ -69,7 +83,7 @@ def _end_in_utc(zone: str, start_s: int, end_stamp_s: int) -> int:
     return next((moment for moment in moments if moment > start_s), moments[-1])
 
 
-def usual_step(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> int:
+def commonest_step_s(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> int:
     gaps = Counter(later - start for start, later in pairwise(sorted({row.start_s for row in rows})))
     step_s = min(gaps, key=lambda gap_s: (-gaps[gap_s], gap_s), default=HOUR_S)
     prices, sparse = PRICES & layout.sources.keys(), f"a value only every {show_length(step_s)}"
@@ -88,23 +102,23 @@ def usual_step(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> int:
     return step_s
 
 
-def lengths_by_stamp(stamps_s: list[int], usual_s: int, mark_end: bool) -> dict[int, int]:
-    """The seconds that each stamp stands for, in a file whose step may change part way."""
+def lengths_by_stamp(stamps_s: list[int], commonest_s: int, mark_end: bool) -> dict[int, int]:
+    """The length in seconds of each stamp's interval, in a file whose step may change part way."""
     ordered = sorted(set(stamps_s), reverse=mark_end)
     gaps_s = (abs(later - stamp) for stamp, later in pairwise(ordered))
     runs = [(gap_s, len(list(run))) for gap_s, run in groupby(gaps_s)]
-    steps_s = [gap_s if count >= _GAPS_IN_A_STEP and gap_s <= HOUR_S else 0 for gap_s, count in runs]
-    step_s, lengths_s = next(filter(None, steps_s), min(usual_s, HOUR_S)), []
+    steps_s = [gap_s if count >= _MIN_GAPS_FOR_NEW_STEP and gap_s <= HOUR_S else 0 for gap_s, count in runs]
+    step_s, lengths_s = next(filter(None, steps_s), min(commonest_s, HOUR_S)), []
     for (_, count), new_s in zip(runs, steps_s, strict=True):
         step_s = new_s or step_s
         lengths_s += [step_s] * count
     return {stamp: max(length, 60) for stamp, length in zip(ordered, [*lengths_s, step_s], strict=False)}
 
 
-def with_ends(
+def add_ends(
     layout: GridLayout, rows: list[GridRow], lengths_s: dict[int, int], mark_end: bool
 ) -> list[GridRow]:
-    """The rows, each with its start and its end. Only the last price of a tariff may have no end."""
+    """Give each row its start and end. Only the last price of a tariff may stay open-ended."""
     if layout.times.end is not None:
         # A price without an end holds until the next row starts, if one does.
         following = dict(pairwise(sorted({row.start_s for row in rows})))
@@ -116,7 +130,8 @@ def with_ends(
     sun, earlier = layout.sources.get("sun"), []
     for row in rows:
         length_s = lengths_s[row.start_s]
-        row.start_s -= length_s * mark_end
+        if mark_end:
+            row.start_s -= length_s
         row.end_s = row.start_s + length_s
         if sun and sun.ends_at_stamp and not mark_end and "sun" in row.values:
             values = {"sun": row.values.pop("sun")}

@@ -1,4 +1,4 @@
-"""How a file is laid out: its header, its times, and the column and unit of each series."""
+"""Work out a grid file's layout: its header, its time columns, and the column and unit of each series."""
 
 import re
 from collections import Counter
@@ -6,24 +6,55 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import takewhile
 
-from flexdata.ingest.grid.columns import best_columns, series_named, unnamed_carbon
-from flexdata.ingest.grid.series import PRICES, SERIES, GridLayout, SeriesSource
-from flexdata.ingest.grid.tariffs import price_series
-from flexdata.ingest.grid.units import PriceOptions, money_in, other_unit, price_unit
+from flexdata.ingest.grid.columns import (
+    PRICES,
+    SERIES,
+    best_columns,
+    import_or_export,
+    neso_columns,
+    series_from_name,
+)
+from flexdata.ingest.grid.units import PriceOptions, SeriesUnit, non_price_unit, parse_currency, price_unit
 from flexdata.ingest.options import TimeOptions, chosen_columns
 from flexdata.ingest.tables.meaning import means, means_only
 from flexdata.ingest.tables.table import Header, RawTable
-from flexdata.ingest.tables.times.columns import find_time_columns, holds_numbers, require_timed_header
+from flexdata.ingest.tables.times.columns import (
+    TimeColumns,
+    find_time_columns,
+    holds_numbers,
+    require_timed_header,
+)
 from flexdata.ingest.tables.times.stamps import is_stamp
 from flexdata.ingest.tables.values import compact, is_missing, listed, parse_number
 
-_ENERGY_STATS = ["time (UTC)", "local clock", "region code", "region", "price (p/kWh)"]
-_BESIDE_A_NUMBER = re.compile(r"[-+]?([^\d\s.,+-]*) ?[-+]?\d[\d.,]* ?(\D*)")
+_ENERGY_STATS_HEADER = ["time (UTC)", "local clock", "region code", "region", "price (p/kWh)"]
+_SYMBOL_PATTERN = re.compile(r"[-+]?([^\d\s.,+-]*) ?[-+]?\d[\d.,]* ?(\D*)")
+
+
+@dataclass(frozen=True)
+class SeriesSource:
+    """A series is read from the first of `columns` that has a value, less any `symbol` such as £."""
+
+    columns: tuple[int, ...]
+    unit: SeriesUnit
+    symbol: str = ""
+    ends_at_stamp: bool = False
+
+
+@dataclass(frozen=True)
+class GridLayout:
+    """Where a file's data is. `labels` are its text columns, and `utc_offset_s` is stated by Open-Meteo."""
+
+    header: Header
+    times: TimeColumns
+    sources: dict[str, SeriesSource]
+    labels: tuple[int, ...]
+    utc_offset_s: int | None
 
 
 @dataclass(frozen=True)
 class GridOptions:
-    """What the user says of a file. `columns` maps "time" or a series to a column's name."""
+    """The user's options for reading a file. `columns` maps "time" or a series to a column's name."""
 
     columns: Mapping[str, str]
     region: str | None
@@ -40,15 +71,15 @@ def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> Gr
     titles = table.titles(header)
     taken = {*times.indexes, *chosen.values()}
     free = {index: name for index, name in enumerate(header.names) if name and index not in taken}
-    carbon = None if chosen else unnamed_carbon(table, free, titles, options.region)
-    found = {"carbon": carbon} if carbon else _named_series(table, header, free, chosen, notices)
+    carbon = None if chosen else neso_columns(table, free, titles, options.region)
+    found = {"carbon": carbon} if carbon else _series_by_name(table, header, free, chosen, notices)
     plain = [index for index, name in free.items() if name == table.readings or compact(name) == "value"]
-    if not found and not chosen and plain and len(titled := {*map(series_named, titles)} - {None}) == 1:
+    if not found and not chosen and plain and len(titled := {*map(series_from_name, titles)} - {None}) == 1:
         found = {str(titled.pop()): (plain[0],)}
     if "price" in found and not PRICES & (found.keys() - {"price"} | chosen.keys()):
         name = header.names[found["price"][0]]
         if not means(name, "import"):
-            found[price_series(table, header, name, titles)] = found.pop("price")
+            found[import_or_export(table, header, name, titles)] = found.pop("price")
     found |= {series: (index,) for series, index in chosen.items()}
     if not found:
         raise table.file.wrong_kind(
@@ -65,7 +96,7 @@ def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> Gr
     # Among several series, it is not known which of them a title or a column of units speaks of.
     alone = len(found) == 1 or found.keys() <= PRICES
     sources = {
-        series: _source(table, header, series, found[series], titles, options.prices, alone=alone)
+        series: _series_source(table, header, series, found[series], titles, options.prices, alone=alone)
         for series in SERIES
         if series in found
     }
@@ -74,24 +105,26 @@ def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> Gr
 
 def _energy_stats_header(table: RawTable) -> Header | None:
     for index, row in enumerate(table.head[:10]):
-        if len(row) >= len(_ENERGY_STATS) and is_stamp(row[0], numbers=True):
+        if len(row) >= len(_ENERGY_STATS_HEADER) and is_stamp(row[0], numbers=True):
             named_above = any(len(list(filter(None, each))) > 3 for each in table.head[:index])
             fits = re.search(r"\d:\d\d", row[1]) and re.fullmatch(r"[A-Pa-p]\.?", row[2])
-            return Header(_ENERGY_STATS, index) if fits and not named_above else None
+            return Header(_ENERGY_STATS_HEADER, index) if fits and not named_above else None
     return None
 
 
-def _named_series(
+def _series_by_name(
     table: RawTable, header: Header, free: Mapping[int, str], chosen: Mapping[str, int], notices: list[str]
 ) -> dict[str, tuple[int, ...]]:
     candidates: dict[str, list[int]] = {}
     for index, name in free.items():
-        if (series := series_named(name)) and series not in chosen:
+        if (series := series_from_name(name)) and series not in chosen:
             candidates.setdefault(series, []).append(index)
     found = {}
     for series, indexes in candidates.items():
         numeric = [
-            each for each in indexes if holds_numbers(table, header, each) or _symbol(table, header, each)
+            each
+            for each in indexes
+            if holds_numbers(table, header, each) or _unit_symbol(table, header, each)
         ]
         # A column such as the tariff's name is passed over, but not one of unreadable figures.
         figures = any(re.match(r"\W?\d", row[index]) for row in table.sample(header) for index in indexes)
@@ -111,7 +144,7 @@ def _named_series(
     return found
 
 
-def _source(
+def _series_source(
     table: RawTable,
     header: Header,
     series: str,
@@ -121,34 +154,34 @@ def _source(
     *,
     alone: bool,
 ) -> SeriesSource:
-    name, symbol = header.names[columns[0]], _symbol(table, header, columns[0])
+    name, symbol = header.names[columns[0]], _unit_symbol(table, header, columns[0])
     texts = [name, symbol]
     if series in PRICES:
-        texts += _unit_cells(table, header, "currency", *["unit"] * alone)
-        texts += [title for title in titles if money_in(title) and _is_of_prices(title)]
+        texts += _unit_cells(table, header, *(("currency", "unit") if alone else ("currency",)))
+        texts += [title for title in titles if parse_currency(title) and _is_price_title(title)]
         return SeriesSource(columns, price_unit(table.file, texts, prices), symbol)
     if alone:
         texts += _unit_cells(table, header, "unit")
-        texts += [title for title in titles if series_named(title) == series]
+        texts += [title for title in titles if series_from_name(title) == series]
     before = series == "sun" and "shortwaveradiation" in compact(name) and not means(name, "instant")
-    return SeriesSource(columns, other_unit(series, texts), symbol, ends_at_stamp=before)
+    return SeriesSource(columns, non_price_unit(series, texts), symbol, ends_at_stamp=before)
 
 
-def _is_of_prices(title: str) -> bool:
+def _is_price_title(title: str) -> bool:
     return means(title, "price", "foreign_price", "currency", "unit") and not means(title, "standing_charge")
 
 
-def _symbol(table: RawTable, header: Header, index: int) -> str:
+def _unit_symbol(table: RawTable, header: Header, index: int) -> str:
     """The currency or degree sign that most of a column's numbers are written with, if any."""
     cells = [row[index] for row in table.sample(header) if not is_missing(row[index])]
-    symbols = Counter(found[1] or found[2] for cell in cells if (found := _BESIDE_A_NUMBER.fullmatch(cell)))
+    symbols = Counter(found[1] or found[2] for cell in cells if (found := _SYMBOL_PATTERN.fullmatch(cell)))
     symbol = max(symbols, key=symbols.__getitem__, default="")
-    return symbol if money_in(symbol) or re.fullmatch("°|°?[CF]", symbol) else ""
+    return symbol if parse_currency(symbol) or re.fullmatch("°|°?[CF]", symbol) else ""
 
 
 def _unit_cells(table: RawTable, header: Header, *meanings: str) -> list[str]:
-    """What each column of units or currencies says, which must be the same all the way down."""
-    said = []
+    """The unit or currency that each column of them gives. A column that mixes several is an error."""
+    tokens = []
     for index, name in enumerate(header.names):
         if means(name, *meanings) and means_only(name, *meanings, "price", "identifier"):
             cells = {row[index] for row in table.rows(header) if len(row) > index and row[index] != name}
@@ -160,8 +193,8 @@ def _unit_cells(table: RawTable, header: Header, *meanings: str) -> list[str]:
                 raise table.file.error(
                     f"mixes units in '{name}': {listed(units)}. Give each a file of its own."
                 )
-            said += units[:1]
-    return said
+            tokens += units[:1]
+    return tokens
 
 
 def _utc_offset(table: RawTable, header: Header) -> int | None:

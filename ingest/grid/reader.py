@@ -8,11 +8,12 @@ from functools import partial
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.ingest.coverage import GRID_COLUMNS, describe_grid_coverage
-from flexdata.ingest.grid.hours import rebuild_grid_tables
-from flexdata.ingest.grid.layouts import GridOptions, grid_layout
+from flexdata.ingest.grid.columns import SERIES
+from flexdata.ingest.grid.intervals import GridRow
+from flexdata.ingest.grid.layouts import GridLayout, GridOptions, grid_layout
 from flexdata.ingest.grid.overlaps import find_replacements, replacement_notices
+from flexdata.ingest.grid.resampling import rebuild_grid_tables
 from flexdata.ingest.grid.rows import read_rows
-from flexdata.ingest.grid.series import SERIES, GridLayout, GridRow
 from flexdata.ingest.grid.units import PriceOptions
 from flexdata.ingest.ledger import Entry, Ledger, Record, ingesting
 from flexdata.ingest.marks import GRID_COLUMN
@@ -96,8 +97,8 @@ def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
     table = reshaped(open_table(file), options.times.dates, options.times.timezone)
     layout = grid_layout(table, options, notices)
     # The same rows are export prices under one name and import prices under another.
-    part = json.dumps(_taken(layout), ensure_ascii=False)
-    stays = partial(_stays, file, layout)
+    part = json.dumps(_columns_read(layout), ensure_ascii=False)
+    stays = partial(_earlier_read_stays, file, layout)
     if record := ledger.earlier_read(file, part):
         ledger.skip(file, record, stays)
         return
@@ -108,13 +109,13 @@ def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
     _store(ledger, entry, read_rows(entry, table, layout, options, ledger.notices))
 
 
-def _taken(layout: GridLayout) -> dict[str, str]:
+def _columns_read(layout: GridLayout) -> dict[str, str]:
     return {series: layout.header.names[source.columns[0]] for series, source in layout.sources.items()}
 
 
-def _stays(file: RawFile, layout: GridLayout, record: Record) -> bool:
-    """An earlier read stays if it gave another series from another column, and this one does not undo it."""
-    before, now = json.loads(record.part) if record.part.startswith("{") else {}, _taken(layout)
+def _earlier_read_stays(file: RawFile, layout: GridLayout, record: Record) -> bool:
+    """Whether an earlier read of this file took other series from other columns, and so still holds."""
+    before, now = json.loads(record.part) if record.part.startswith("{") else {}, _columns_read(layout)
     others = {series: name for series, name in before.items() if now.get(series) != name}
     apart = all(
         series not in now and name not in now.values() and name in layout.header.names

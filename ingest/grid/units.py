@@ -1,4 +1,4 @@
-"""The unit that a name gives a price, a carbon intensity, a temperature or the sun."""
+"""Parse the units of prices, carbon intensity, temperature and irradiance from names and titles."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flexdata.core.errors import FlexdataError, require_range
-from flexdata.ingest.grid.series import SeriesUnit
 from flexdata.ingest.tables.files.finding import RawFile
 from flexdata.ingest.tables.meaning import means
 from flexdata.ingest.tables.values import clean, compact, words
@@ -14,23 +13,34 @@ from flexdata.ingest.tables.values import clean, compact, words
 POUND_KG = 0.45359237
 
 
-class Money(NamedTuple):
-    """A currency or its hundredth, by the name to show. `hundredths` is 100 for a pound and 1 for a penny."""
+@dataclass(frozen=True)
+class SeriesUnit:
+    """Stored value = scale * value + shift. A `per_step` value is a total, and `scale` is for one hour."""
+
+    name: str
+    is_stated: bool
+    scale: float = 1.0
+    shift: float = 0.0
+    per_step: bool = False
+
+
+class Currency(NamedTuple):
+    """A currency or its hundredth part. `hundredths` is 100 for a pound and 1 for a penny."""
 
     name: str
     hundredths: int
     is_sterling: bool = False
 
 
-_PENCE, _POUNDS = Money("p", 1, True), Money("GBP", 100, True)
+_PENCE, _POUNDS = Currency("p", 1, True), Currency("GBP", 100, True)
 _CODES = "eur usd sek nok dkk isk chf pln czk huf ron bgn aud nzd cad jpy cny inr zar brl mxn kr"
 _CENTS = "ct cent cents eurocent snt öre øre ore rp"
 # Hundredths come first, as "euro cents" are not euros.
-_MONEY = {
-    **{word: Money(word, 1) for word in _CENTS.split()},
-    **{code: Money(code.upper(), 100) for code in _CODES.split()},
-    **dict.fromkeys(("euro", "euros"), Money("EUR", 100)),
-    **{word: Money(word, 100) for word in ("dollar", "dollars", "kronor", "kroner", "zł", "kč")},
+_CURRENCIES = {
+    **{word: Currency(word, 1) for word in _CENTS.split()},
+    **{code: Currency(code.upper(), 100) for code in _CODES.split()},
+    **dict.fromkeys(("euro", "euros"), Currency("EUR", 100)),
+    **{word: Currency(word, 100) for word in ("dollar", "dollars", "kronor", "kroner", "zł", "kč")},
     **dict.fromkeys(("p", "pence", "ppkwh"), _PENCE),
     **dict.fromkeys(("gbp", "pounds"), _POUNDS),
 }
@@ -44,13 +54,13 @@ _SUN = re.compile(r"(?<![a-z])([km]?)(wh|w|j)[ _/.*]*(?:per[ _])?(c?m)[ ^*-]*2")
 
 @dataclass(frozen=True)
 class PriceOptions:
-    """What the user says of prices: a unit such as GBP/MWh, and the pounds in one unit of their currency."""
+    """The user's --price-unit, such as GBP/MWh, and --exchange-rate, in pounds per unit of currency."""
 
     unit: str | None
     exchange_rate: float | None
 
     def __post_init__(self) -> None:
-        if self.unit is not None and not (money_in(self.unit) and energy_in(self.unit)):
+        if self.unit is not None and not (parse_currency(self.unit) and parse_energy_unit(self.unit)):
             raise FlexdataError(
                 f"Unknown price unit '{self.unit}'. Choose from: p/kWh, GBP/kWh, GBP/MWh, or the like in "
                 "another currency, such as EUR/MWh."
@@ -59,48 +69,50 @@ class PriceOptions:
             require_range("--exchange-rate", self.exchange_rate, 0.00001, 100)
 
 
-def money_in(text: str) -> Money | None:
+def parse_currency(text: str) -> Currency | None:
     text = re.sub(r"(?i)\bc ?/ ?kwh|c€|€ ?ct?\b", " ct kwh ", text).translate(_SIGNS)
-    said = words(re.sub(r"(?i)(eur|gbp|sek|nok|dkk|usd)(?=per|[km]wh|$)", r" \1 ", text))
-    named = next((money for word, money in _MONEY.items() if word in said), None)
+    tokens = words(re.sub(r"(?i)(eur|gbp|sek|nok|dkk|usd)(?=per|[km]wh|$)", r" \1 ", text))
+    named = next((currency for word, currency in _CURRENCIES.items() if word in tokens), None)
     return named or (_PENCE if re.search("value(inc|exc)vat", compact(text)) else None)
 
 
-def energy_in(text: str) -> str | None:
+def parse_energy_unit(text: str) -> str | None:
     return next((name for name in reversed(_KWH_IN) if name.lower() in compact(text)), None)
 
 
 def price_unit(file: RawFile, texts: Sequence[str], given: PriceOptions) -> SeriesUnit:
-    """`texts` are the column's name and then whatever else may give its unit, the most telling first."""
-    money = next(filter(None, map(money_in, texts)), None)
-    if not money and (code := re.search(r"[(\[](?!VAT)([^\s\d/]{1,3})\.? ?/ ?[kM]Wh", texts[0])):
-        money = Money(code[1], 100)
-    per = next(filter(None, map(energy_in, texts)), "kWh" if money and money.hundredths == 1 else None)
-    is_stated = bool(per and (money or per == "MWh"))
-    is_foreign = not money.is_sterling if money else given.exchange_rate is not None
-    if given.unit and not (money and per):
-        asked = money_in(given.unit) or _PENCE
-        money = money if money and is_foreign and asked.is_sterling else asked
-        per, is_stated, is_foreign = per or energy_in(given.unit), True, is_foreign or not asked.is_sterling
-    if not money and not is_foreign and means(texts[0], "foreign_price"):
+    """The conversion to p/kWh. `texts` are the column's name, then other hints in order of priority."""
+    currency = next(filter(None, map(parse_currency, texts)), None)
+    if not currency and (code := re.search(r"[(\[](?!VAT)([^\s\d/]{1,3})\.? ?/ ?[kM]Wh", texts[0])):
+        currency = Currency(code[1], 100)
+    implied = "kWh" if currency and currency.hundredths == 1 else None
+    per = next(filter(None, map(parse_energy_unit, texts)), implied)
+    is_stated = bool(per and (currency or per == "MWh"))
+    is_foreign = not currency.is_sterling if currency else given.exchange_rate is not None
+    if given.unit and not (currency and per):
+        asked = parse_currency(given.unit) or _PENCE
+        currency = currency if currency and is_foreign and asked.is_sterling else asked
+        per = per or parse_energy_unit(given.unit)
+        is_stated, is_foreign = True, is_foreign or not asked.is_sterling
+    if not currency and not is_foreign and means(texts[0], "foreign_price"):
         raise file.error(
             f"does not give the currency of '{texts[0]}'. Give it with --price-unit, such as EUR/MWh, and "
             "its worth in pounds with --exchange-rate."
         )
-    if not money and not per and means(texts[0], "market"):
+    if not currency and not per and means(texts[0], "market"):
         raise file.error(
             f"does not give the unit of '{texts[0]}'. Give it with --price-unit, such as GBP/MWh."
         )
-    if is_foreign and (not money or money.is_sterling):
-        money = Money("another currency", money.hundredths if money else 100)
-    money = money or (_POUNDS if per == "MWh" else _PENCE)
-    name, scale = f"{money.name}/{per or 'kWh'}", money.hundredths / _KWH_IN[per or "kWh"]
+    if is_foreign and (not currency or currency.is_sterling):
+        currency = Currency("another currency", currency.hundredths if currency else 100)
+    currency = currency or (_POUNDS if per == "MWh" else _PENCE)
+    name, scale = f"{currency.name}/{per or 'kWh'}", currency.hundredths / _KWH_IN[per or "kWh"]
     if not is_foreign:
         return SeriesUnit(name, is_stated, scale)
     if given.exchange_rate is None:
-        whole = f"one {money.name}" if money.hundredths > 1 else f"100 {money.name}"
+        whole = f"one {currency.name}" if currency.hundredths > 1 else f"100 {currency.name}"
         raise file.error(
-            f"has prices in another currency ({money.name}, in '{texts[0]}'). Say how many pounds {whole} "
+            f"has prices in another currency ({currency.name}, in '{texts[0]}'). Say how many pounds {whole} "
             "is worth with --exchange-rate."
         )
     return SeriesUnit(
@@ -109,25 +121,25 @@ def price_unit(file: RawFile, texts: Sequence[str], given: PriceOptions) -> Seri
 
 
 def carbon_unit(text: str) -> SeriesUnit | None:
-    mass, per = mass_in(text), energy_in(text)
+    mass, per = parse_mass_unit(text), parse_energy_unit(text)
     if not per:
         return None
     mass = mass or ("kg" if per == "MWh" else "g")
     return SeriesUnit(f"{mass}/{per}", True, _GRAMS_IN[mass] / _KWH_IN[per])
 
 
-def mass_in(text: str) -> str | None:
+def parse_mass_unit(text: str) -> str | None:
     found = _MASS.search(clean(text).lower().replace("pounds", "lb"))
     return found[1] if found else None
 
 
 def temperature_unit(text: str) -> SeriesUnit | None:
-    said = words(text.replace("º", "°"))
-    if said & {"f", "degf", "fahrenheit", "tmpf"}:
+    tokens = words(text.replace("º", "°"))
+    if tokens & {"f", "degf", "fahrenheit", "tmpf"}:
         return SeriesUnit("degrees Fahrenheit", True, 5 / 9, -160 / 9)
-    if said & {"k", "kelvin"}:
+    if tokens & {"k", "kelvin"}:
         return SeriesUnit("kelvin", True, 1.0, -273.15)
-    return SeriesUnit("degrees Celsius", True) if said & {"c", "degc", "celsius"} else None
+    return SeriesUnit("degrees Celsius", True) if tokens & {"c", "degc", "celsius"} else None
 
 
 def sun_unit(text: str) -> SeriesUnit | None:
@@ -140,11 +152,11 @@ def sun_unit(text: str) -> SeriesUnit | None:
     return SeriesUnit(name, True, scale, per_step=kind != "w")
 
 
-def other_unit(series: str, texts: Sequence[str]) -> SeriesUnit:
+def non_price_unit(series: str, texts: Sequence[str]) -> SeriesUnit:
     """The unit of a series that is not a price: the first that `texts` state, or else the usual one."""
-    stated_in, usual = {
+    parse_unit, usual = {
         "carbon": (carbon_unit, "g/kWh"),
         "temperature": (temperature_unit, "degrees Celsius"),
         "sun": (sun_unit, "W/m2"),
     }[series]
-    return next(filter(None, map(stated_in, texts)), SeriesUnit(usual, False))
+    return next(filter(None, map(parse_unit, texts)), SeriesUnit(usual, False))

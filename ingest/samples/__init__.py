@@ -1,24 +1,9 @@
 """Synthetic files in the raw layouts, with gaps and blemishes, for those without the real data."""
 
-from typing import TYPE_CHECKING
-
-from flexdata.core.lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from flexdata.ingest.samples.charging import sample_charging
-    from flexdata.ingest.samples.clnr import sample_clnr
-    from flexdata.ingest.samples.grid import sample_grid
-    from flexdata.ingest.samples.nts import sample_nts
-    from flexdata.ingest.samples.output import SampleFile
+from flexdata.ingest.samples.charging import sample_charging
+from flexdata.ingest.samples.clnr import sample_clnr
+from flexdata.ingest.samples.grid import sample_grid
+from flexdata.ingest.samples.nts import sample_nts
+from flexdata.ingest.samples.output import SampleFile
 
 __all__ = ["SampleFile", "sample_charging", "sample_clnr", "sample_grid", "sample_nts"]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "charging": ["sample_charging"],
-        "clnr": ["sample_clnr"],
-        "grid": ["sample_grid"],
-        "nts": ["sample_nts"],
-        "output": ["SampleFile"],
-    },
-)

@@ -11,14 +11,13 @@ from flexdata.core.days import MAX_HOMES, Floats, Ints
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.ingest.marks import FIRST_CLNR_ID
-from flexdata.ingest.samples import signals
-from flexdata.ingest.samples.output import SampleFile, check_sample, sample_tables, written
-from flexdata.ingest.samples.signals import bump, spells, sun_on_slope, uk_intervals, weekends, winter
+from flexdata.ingest.samples.output import SampleFile, check_sample, files_written, sample_tables
+from flexdata.ingest.samples.series import ar1, clearness, cos_aoi, gaussian, season, uk_intervals, weekends
 
 FIRST_DATE = date(2013, 1, 1)
 _FIRST_SOLAR_ID = FIRST_CLNR_ID + MAX_HOMES
-_HOME_DAYS_AT_ONCE = 20_000
-_SOLAR_DAYS_AT_ONCE = 100
+_BATCH_HOME_DAYS = 20_000
+_BATCH_SOLAR_DAYS = 100
 _STAND_IN_HOMES, _STAND_IN_SYSTEMS = 50, 3
 _ROOF_DEGREES = 35
 _METER = ("Electricity supply meter", "Consumption in period [kWh]")
@@ -57,7 +56,7 @@ def sample_clnr(
             solar.add(frame)
         customers.add(_customers(FIRST_CLNR_ID + np.arange(homes), "1a", days))
         customers.add(_customers(_FIRST_SOLAR_ID + np.arange(systems), "5", days))
-    return written(tables)
+    return files_written(tables)
 
 
 def write_stand_in_meters(folder: Path, kinds: Collection[str], start: date, days: int, seed: int) -> None:
@@ -78,37 +77,37 @@ def _load_rows(rng: np.random.Generator, homes: int, start: date, days: int) -> 
     intervals = intervals[np.argsort(rng.permutation(days)[intervals["day"].to_numpy()], kind="stable")]
     stamps = _end_stamps(intervals, 30)
     slot = (intervals["day"] * 48 + intervals["minute"] // 30).to_numpy()
-    at_once = max(_HOME_DAYS_AT_ONCE // days, 1)
-    for first in range(0, homes, at_once):
-        ids = FIRST_CLNR_ID + np.arange(first, min(first + at_once, homes))
+    batch_size = max(_BATCH_HOME_DAYS // days, 1)
+    for first in range(0, homes, batch_size):
+        ids = FIRST_CLNR_ID + np.arange(first, min(first + batch_size, homes))
         kwh = _with_faults(rng, _half_hours_kwh(rng, len(ids), start, days))
         yield _rows(rng, ids, _METER, stamps, kwh.reshape(len(ids), -1)[:, slot])
 
 
 def _half_hours_kwh(rng: np.random.Generator, homes: int, start: date, days: int) -> Floats:
-    """(homes, days, 48). Each home has a level, a routine and a seasonal swing of its own."""
+    """Load in kWh, as (homes, days, 48). Each home has its own level, peak times and seasonal swing."""
 
-    def trait(mean: float, spread: float) -> Floats:
+    def per_home(mean: float, spread: float) -> Floats:
         return rng.normal(mean, spread, (homes, 1, 1))
 
     def daily(mean_log: float, spread: float) -> Floats:
-        return np.exp(trait(mean_log, spread) + rng.normal(0, 0.45, (homes, days, 1)))
+        return np.exp(per_home(mean_log, spread) + rng.normal(0, 0.45, (homes, days, 1)))
 
     hour = np.arange(48) / 2 + 0.25
-    weekend, cold = weekends(start, days)[:, None], winter(start, days)[:, None]
-    morning = bump(hour, trait(7.8, 0.8) + 1.4 * weekend, 1.0)
-    evening = bump(hour, trait(19, 1.1) - 0.6 * cold, 2.0)
+    weekend, cold = weekends(start, days)[:, None], season(start, days)[:, None]
+    morning = gaussian(hour, per_home(7.8, 0.8) + 1.4 * weekend, 1.0)
+    evening = gaussian(hour, per_home(19, 1.1) - 0.6 * cold, 2.0)
     shape = 1 + daily(0, 0.5) * morning + daily(0.7, 0.35) * evening
-    shape += daily(-0.3, 0.6) * (1 + 0.5 * weekend) * bump(hour, 13, 2.8)
+    shape += daily(-0.3, 0.6) * (1 + 0.5 * weekend) * gaussian(hour, 13, 2.8)
     shape *= 0.55 + 0.45 * rng.standard_exponential(shape.shape)  # kettles, ovens and showers
-    wander = 0.18 * spells(rng, (days, homes, 1), 0.4).swapaxes(0, 1)
-    total_kwh = np.exp(trait(2.1, 0.5) + trait(0.18, 0.08) * cold + 0.05 * weekend + wander)
+    daily_variation = 0.18 * ar1(rng, (days, homes, 1), 0.4).swapaxes(0, 1)
+    total_kwh = np.exp(per_home(2.1, 0.5) + per_home(0.18, 0.08) * cold + 0.05 * weekend + daily_variation)
     kwh: Floats = shape * (total_kwh / shape.sum(axis=2, keepdims=True))
     return kwh
 
 
 def _with_faults(rng: np.random.Generator, kwh: Floats) -> Floats:
-    """Lost hours, lost afternoons and dead meters. NaN stands for an absent row."""
+    """Add missing hours, missing afternoons and days of zeros. NaN stands for an absent row."""
     days = kwh.reshape(-1, 48)
     fault = rng.random(len(days))
     fault[0] = 1  # even the smallest sample has a sound day
@@ -122,17 +121,17 @@ def _with_faults(rng: np.random.Generator, kwh: Floats) -> Floats:
 def _solar_rows(rng: np.random.Generator, systems: int, start: date, days: int) -> Iterator[pl.DataFrame]:
     ids = _FIRST_SOLAR_ID + np.arange(systems)
     peak_kw = rng.uniform(1.35, 2.02, (systems, 1))
-    cloud = spells(rng, (days,), 0.35) + 0.3 * rng.standard_normal((systems, days))
-    skies = signals.clearness(cloud, start)
-    for first in range(0, days, _SOLAR_DAYS_AT_ONCE):
-        count = min(_SOLAR_DAYS_AT_ONCE, days - first)
+    cloud = ar1(rng, (days,), 0.35) + 0.3 * rng.standard_normal((systems, days))
+    daily_sky = clearness(cloud, start)
+    for first in range(0, days, _BATCH_SOLAR_DAYS):
+        count = min(_BATCH_SOLAR_DAYS, days - first)
         intervals = uk_intervals(start + timedelta(first), count, 1)
         day, minute = intervals["day"].to_numpy(), np.arange(intervals.height)
         knots = np.arange(0, len(minute) + 45, 45)
-        passing = np.interp(minute, knots, spells(rng, knots.shape, 0.6))
-        clear = skies[:, first + day]
-        sky = np.clip(clear * (1 + 0.6 * (1 - clear) * passing), 0, 1)
-        kw = peak_kw * _sunshine(intervals["start"]) * sky
+        passing_cloud = np.interp(minute, knots, ar1(rng, knots.shape, 0.6))
+        clear = daily_sky[:, first + day]
+        sky = np.clip(clear * (1 + 0.6 * (1 - clear) * passing_cloud), 0, 1)
+        kw = peak_kw * _clear_sky_output(intervals["start"]) * sky
         kw[kw < 0.005] = -0.004  # the inverter's own draw, as the real sensors show it
         lost_hour = np.where(rng.random((systems, count)) < 0.04, rng.integers(1, 23, (systems, count)), -1)
         kw[lost_hour[:, day] == intervals["minute"].to_numpy() // 60] = np.nan
@@ -142,10 +141,10 @@ def _solar_rows(rng: np.random.Generator, systems: int, start: date, days: int) 
             yield _rows(rng, ids, _IMPORT, stamps[:1440], np.maximum(0.4 - kw[:, :1440], 0))
 
 
-def _sunshine(times: pl.Series) -> Floats:
+def _clear_sky_output(times: pl.Series) -> Floats:
     """A south-facing roof's output under a clear sky, as a share of its peak."""
-    height = sun_on_slope(times, 0)
-    return 0.95 * (0.85 * sun_on_slope(times, _ROOF_DEGREES) + 0.15) * height / (height + 0.12)
+    height = cos_aoi(times, 0)
+    return 0.95 * (0.85 * cos_aoi(times, _ROOF_DEGREES) + 0.15) * height / (height + 0.12)
 
 
 def _end_stamps(intervals: pl.DataFrame, minutes: int) -> pl.Series:

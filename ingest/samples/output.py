@@ -1,4 +1,4 @@
-"""Writing sample files piece by piece, and never over a file that is not a sample."""
+"""Write sample files in batches, and never over a file that is not a sample."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -65,12 +65,12 @@ def sample_tables(paths: Sequence[Path]) -> Iterator[list[TableWriter]]:
         yield [TableWriter(path, file) for path, file in zip(paths, files, strict=True)]
 
 
-def written(writers: Iterable[TableWriter]) -> tuple[SampleFile, ...]:
+def files_written(writers: Iterable[TableWriter]) -> tuple[SampleFile, ...]:
     return tuple(SampleFile(writer.path, writer.rows) for writer in writers)
 
 
 def _is_sample(path: Path) -> bool:
-    """Whether the first and the last row both bear the mark: real rows may have been appended."""
+    """Whether the first and the last row are both marked as synthetic. Real rows may have been appended."""
     refuse_database(path, "sample file")
     with path.open("rb") as file:
         head = file.read(_PEEK_BYTES).splitlines()

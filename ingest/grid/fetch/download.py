@@ -49,7 +49,7 @@ class _Feed:
 
     series: str
     service: WebService
-    ask: Callable[[WebService, datetime, datetime], Steps]
+    request: Callable[[WebService, datetime, datetime], Steps]
     columns: str
     step: timedelta = HALF_HOUR
 
@@ -59,12 +59,9 @@ class _Feed:
 
     def is_final(self, values: tuple[float | None, ...]) -> bool:
         """Whether a step has all that it will ever have. Regions have no actual carbon intensity."""
-        match self.series:
-            case "carbon":
-                return values[0] is not None
-            case "regional-carbon":
-                return values[1] is not None
-        return None not in values
+        if self.series == "regional-carbon":
+            return values[1] is not None
+        return values[0] is not None if self.series == "carbon" else None not in values
 
 
 def fetch_grid(
@@ -198,11 +195,11 @@ def _fetch_month(feed: _Feed, folder: Path, letter: str, first: date, last: date
     own = others.pop(path, {})
     kept = all(each in own and feed.is_final(own[each]) for each in times)
     try:
-        fresh = {} if kept else feed.ask(feed.service, start, end)
+        fresh = {} if kept else feed.request(feed.service, start, end)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise feed.service.error(f"sent a reply of an unknown form ({error!r})") from error
 
-    steps = _merged([*others.values(), own, fresh], times)
+    steps = _merge([*others.values(), own, fresh], times)
     if steps != own:
         _write_csv(feed, path, steps)
     for other, earlier in others.items():
@@ -216,7 +213,7 @@ def _fetch_month(feed: _Feed, folder: Path, letter: str, first: date, last: date
     )
 
 
-def _merged(versions: list[Steps], times: list[datetime]) -> Steps:
+def _merge(versions: list[Steps], times: list[datetime]) -> Steps:
     """The last known value of each column at each time, so that an emptier reply loses nothing."""
     steps: Steps = {}
     for each in times:

@@ -1,4 +1,4 @@
-"""What to ask of Octopus Energy, the Carbon Intensity API and Open-Meteo, and how to read their replies."""
+"""Request and parse the data of Octopus Energy, the Carbon Intensity API and Open-Meteo."""
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
@@ -75,12 +75,13 @@ def unit_prices(
     """
     prices: Steps = {}
     for product in products:
-        since = start if product == products[-1] else max(start, _launch(product))
+        since = start if product == products[-1] else max(start, _launch_date(product))
         if all(time in prices for time in times_between(since, end, HALF_HOUR)):
             continue
         for rate in _unit_rates(service, product, letter, since, end):
             if rate.get("payment_method") in (None, "DIRECT_DEBIT") and rate["value_inc_vat"] is not None:
-                first, last = _moment(rate["valid_from"]), rate["valid_to"] and _moment(rate["valid_to"])
+                first = _parse_utc(rate["valid_from"])
+                last = _parse_utc(rate["valid_to"]) if rate["valid_to"] else None
                 # Octopus gives one price with VAT for a whole rate, although VAT may change within it.
                 vat_varies = not last or any(first < day < last for day in (_NO_VAT_FROM, _NO_VAT_UNTIL))
                 for time in times_between(max(first, since), min(last or end, end), HALF_HOUR):
@@ -110,7 +111,7 @@ def carbon_intensity(service: WebService, start: datetime, end: datetime, *, reg
             raise service.error(f"answered with an error ({reply['error']})")
         for period in _periods(reply):
             values = tuple(_number(period["intensity"].get(name)) for name in ("actual", "forecast"))
-            found[_moment(period["from"])] = values
+            found[_parse_utc(period["from"])] = values
     return found
 
 
@@ -129,7 +130,7 @@ def weather(service: WebService, start: datetime, end: datetime, *, region: Regi
         "timezone": "GMT",
     }
     hourly = service.get("/v1/archive", query)["hourly"]
-    times = list(map(_moment, hourly["time"]))
+    times = list(map(_parse_utc, hourly["time"]))
     sun = dict(zip(times, hourly["shortwave_radiation"], strict=True))
     return {
         time: (_number(outdoor_c), _number(sun.get(time + HOUR)))
@@ -149,7 +150,7 @@ def _unit_rates(
     # Pages are asked for by number, so that a reply's link cannot lead to another host.
     for page in range(1, _MAX_PAGES + 1):
         try:
-            reply = service.get(path, {**period, "page_size": _PAGE_SIZE, "page": page}, may_lack=page == 1)
+            reply = service.get(path, {**period, "page_size": _PAGE_SIZE, "page": page}, allow_404=page == 1)
         except FlexdataError as error:
             if "day and night rates" not in str(error):
                 raise
@@ -177,11 +178,11 @@ def _periods(node: Any) -> Iterator[Any]:
         yield from _periods(node["data"])
 
 
-def _launch(product: str) -> datetime:
+def _launch_date(product: str) -> datetime:
     return datetime.strptime(product[-8:], "%y-%m-%d").replace(tzinfo=UTC)
 
 
-def _moment(text: str) -> datetime:
+def _parse_utc(text: str) -> datetime:
     moment = datetime.fromisoformat(text)
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 

@@ -17,7 +17,7 @@ PAUSE_S = 0.2
 RETRY_WAITS_S = (2, 4, 8, 16, 32)
 LONGEST_WAIT_S = 120
 
-_WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
+_RETRY_STATUSES = {408, 429, 500, 502, 503, 504}
 # Open-Meteo names the limit in the body of its 429.
 _LIMIT_LIFTS = {"hourly": "in an hour", "daily": "tomorrow"}
 
@@ -39,9 +39,9 @@ class WebService:
             raise FlexdataError(f"The address of {self.name} must look like https://host, not '{self.url}'.")
 
     def get(
-        self, path: str, query: Mapping[str, str | float] | None = None, *, may_lack: bool = False
+        self, path: str, query: Mapping[str, str | float] | None = None, *, allow_404: bool = False
     ) -> Any:
-        """The decoded reply. If the service `may_lack` the path, a 404 gives None."""
+        """The decoded reply. If the service `allow_404` the path, a 404 gives None."""
         waits_s = iter(RETRY_WAITS_S)
         while True:
             sleep(PAUSE_S)
@@ -50,10 +50,10 @@ class WebService:
                 reply = self.client.get(self.url.rstrip("/") + path, params=query)
                 if reply.is_success:
                     return reply.json()
-                if may_lack and reply.status_code == httpx.codes.NOT_FOUND:
+                if allow_404 and reply.status_code == httpx.codes.NOT_FOUND:
                     return None
                 problem = f"answered {reply.status_code} ({shorten(' '.join(reply.text.split()))})"
-                if reply.status_code not in _WORTH_RETRYING:
+                if reply.status_code not in _RETRY_STATUSES:
                     raise self.error(problem)
                 self._refuse_long_limit(reply)
                 asked_s = _retry_after_s(reply)

@@ -5,7 +5,7 @@ import random
 import duckdb
 import pytest
 
-from flexdata.ingest.grid.hours import rebuild_grid_tables
+from flexdata.ingest.grid.resampling import rebuild_grid_tables
 from flexdata.warehouse.migrations import SCHEMA
 from tests.ingest.kit import meter_lines
 

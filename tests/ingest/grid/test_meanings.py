@@ -5,10 +5,9 @@ import json
 import pytest
 
 from flexdata.core.errors import FlexdataError
-from flexdata.ingest.grid.columns import series_named
+from flexdata.ingest.grid.columns import series_from_name, tariff_kind
 from flexdata.ingest.grid.intervals import lengths_by_stamp
-from flexdata.ingest.grid.tariffs import tariff_kind
-from flexdata.ingest.grid.units import PriceOptions, other_unit, price_unit
+from flexdata.ingest.grid.units import PriceOptions, non_price_unit, price_unit
 from flexdata.ingest.tables.files.finding import found_files
 from tests.ingest.kit import meter_lines, rejects_of
 
@@ -36,7 +35,7 @@ NAMES = {
 
 def test_names_are_read_by_their_words():
     wanted = {name: series for series, names in NAMES.items() for name in names.split("|")}
-    assert {name: series_named(name) for name in wanted} == wanted
+    assert {name: series_from_name(name) for name in wanted} == wanted
 
 
 def test_only_plain_words_make_a_tariff_something_else():
@@ -91,9 +90,9 @@ def test_units_of_carbon_and_sun():
         "co2_lbs_per_mwh": 0.45359237,
         "gCO2eq/kWh": 1,
     }
-    assert {name: other_unit("carbon", [name]).scale for name in carbon} == pytest.approx(carbon)
+    assert {name: non_price_unit("carbon", [name]).scale for name in carbon} == pytest.approx(carbon)
     sun = {"kW/m²": 1000, "Wh/m2": 1, "J/cm2": 1e4 / 3600, "MJ m-2": 1e6 / 3600}
-    assert {name: other_unit("sun", [name]).scale for name in sun} == pytest.approx(sun)
+    assert {name: non_price_unit("sun", [name]).scale for name in sun} == pytest.approx(sun)
 
 
 def test_a_step_may_change_but_a_gap_is_not_a_step():

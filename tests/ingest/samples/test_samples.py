@@ -4,7 +4,7 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.ingest import marks, sample_clnr, sample_grid, sample_nts
-from flexdata.ingest.samples.driving import SATURDAY_DEPARTURES, WEEKDAY_DEPARTURES
+from flexdata.ingest.samples.nts import SATURDAY_DEPARTURES, WEEKDAY_DEPARTURES
 
 SMALL = {
     "clnr": lambda folder, seed=0: sample_clnr(folder, homes=2, days=2, seed=seed),

@@ -1,4 +1,4 @@
-"""Calendars and random series that the meter and grid samples are made from."""
+"""Calendars, noise and solar geometry, from which the meter and grid samples are made."""
 
 from datetime import date, datetime, time, timedelta
 
@@ -28,8 +28,8 @@ def uk_intervals(first: date, days: int, minutes: int) -> pl.DataFrame:
     )
 
 
-def winter(first: date, days: int) -> Floats:
-    """1 in the middle of January and -1 in the middle of July."""
+def season(first: date, days: int) -> Floats:
+    """The season of each day, as a cosine that is 1 on 15 January and -1 in mid-July."""
     return np.cos(2 * np.pi * (first.timetuple().tm_yday + np.arange(days) - 15) / 365.25)
 
 
@@ -37,29 +37,29 @@ def weekends(first: date, days: int) -> Floats:
     return ((first.weekday() + np.arange(days)) % 7 >= 5).astype(np.float64)
 
 
-def spells(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Floats:
-    """Standard normal noise whose neighbours along the first axis have the correlation `memory`."""
+def ar1(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Floats:
+    """Standard normal AR(1) noise along the first axis: x[t] = r x[t-1] + sqrt(1 - r^2) e[t]."""
     noise = rng.standard_normal(shape)
     for index in range(1, len(noise)):
-        noise[index] = memory * noise[index - 1] + np.sqrt(1 - memory**2) * noise[index]
+        noise[index] = correlation * noise[index - 1] + np.sqrt(1 - correlation**2) * noise[index]
     return noise
 
 
-def bump(hour: Floats, centre: ArrayLike, width: float) -> Floats:
-    """A bell of height 1 around an hour of the day."""
+def gaussian(hour: Floats, centre: ArrayLike, width: float) -> Floats:
+    """exp(-((hour - centre) / width)^2 / 2), with all three in hours."""
     return np.asarray(np.exp(-0.5 * ((hour - np.asarray(centre)) / width) ** 2))
 
 
-def sun_on_slope(times: pl.Series, degrees: float) -> Floats:
-    """The share of the sun's beam that falls on a slope facing south, in the north of England."""
+def cos_aoi(times: pl.Series, tilt_deg: float) -> Floats:
+    """The cosine of the sun's angle of incidence on a south-facing plane at 54 N, or 0 if it is behind."""
     utc = times.dt.convert_time_zone("UTC")
     hour = utc.dt.hour().to_numpy() + utc.dt.minute().to_numpy() / 60
     declination = np.radians(-23.44) * np.cos(2 * np.pi * (utc.dt.ordinal_day().to_numpy() + 10) / 365.25)
-    turn = np.cos(declination) * np.cos(np.pi * (hour - 12.1) / 12)
-    latitude = _LATITUDE - np.radians(degrees)
-    return np.asarray(np.maximum(np.sin(latitude) * np.sin(declination) + np.cos(latitude) * turn, 0))
+    hour_term = np.cos(declination) * np.cos(np.pi * (hour - 12.1) / 12)
+    latitude = _LATITUDE - np.radians(tilt_deg)
+    return np.asarray(np.maximum(np.sin(latitude) * np.sin(declination) + np.cos(latitude) * hour_term, 0))
 
 
 def clearness(cloud: Floats, first: date) -> Floats:
-    """The share of a clear sky's light that gets through. `cloud` is normal noise, (..., days)."""
-    return np.asarray(0.08 + 0.85 / (1 + np.exp(1.3 * cloud + 0.3 + 0.3 * winter(first, cloud.shape[-1]))))
+    """Each day's irradiance over that of a clear sky. `cloud` is normal noise of shape (..., days)."""
+    return np.asarray(0.08 + 0.85 / (1 + np.exp(1.3 * cloud + 0.3 + 0.3 * season(first, cloud.shape[-1]))))

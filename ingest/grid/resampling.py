@@ -1,4 +1,4 @@
-"""Building `grid_hours` and `grid_half_hours` from the intervals that every file gave."""
+"""Build `grid_hours` and `grid_half_hours` by averaging the intervals that all the files gave."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.ingest.coverage import GRID_COLUMNS, INTERPOLATED
-from flexdata.ingest.grid.series import PRICES
+from flexdata.ingest.grid.columns import PRICES
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import insert_frame
@@ -32,40 +32,40 @@ def rebuild_grid_tables(con: Connection) -> None:
             WHERE series = '{series}' ORDER BY file_id, position"""
         ).fetchnumpy()
         start_s, end_s, value = map(np.asarray, found.values())
-        cuts_s, held = _overlaid(start_s, end_s, value, edges_s)
+        cuts_s, values = _overlay(start_s, end_s, value, edges_s)
         is_price = series in PRICES
-        hours[column] = _means(cuts_s, held, HOUR_S, 0.5 if is_price else 0)
-        halves[column] = _means(cuts_s, held, _HALF_HOUR_S, 0.5 if is_price else 0)
+        hours[column] = _time_weighted_means(cuts_s, values, HOUR_S, 0.5 if is_price else 0)
+        halves[column] = _time_weighted_means(cuts_s, values, _HALF_HOUR_S, 0.5 if is_price else 0)
         if flag := INTERPOLATED.get(series):
-            hours[column], hours[flag] = _bridged(hours[column])
+            hours[column], hours[flag] = _interpolate_gaps(hours[column])
             halves[flag] = np.isnan(halves[column]) & ~np.isnan(hours[column]).repeat(2)
         if not is_price:
             halves[column] = np.where(np.isnan(halves[column]), hours[column].repeat(2), halves[column])
-    _replace(con, "grid_hours", edges_s[:-1:2], hours)
-    _replace(con, "grid_half_hours", edges_s[:-1], halves)
+    _replace_table(con, "grid_hours", edges_s[:-1:2], hours)
+    _replace_table(con, "grid_half_hours", edges_s[:-1], halves)
 
 
-def _overlaid(start_s: Ints, end_s: Ints, value: Floats, edges_s: Ints) -> tuple[Ints, Floats]:
-    """Time cut at every start, end and edge, and the last value given for each piece, or NaN."""
+def _overlay(start_s: Ints, end_s: Ints, value: Floats, edges_s: Ints) -> tuple[Ints, Floats]:
+    """Cut time at every start, end and edge. Returns the cuts, and each piece's last given value or NaN."""
     cuts_s = np.unique(np.concatenate([start_s, end_s, edges_s]))
-    held = np.full(len(cuts_s) - 1, np.nan)
+    values = np.full(len(cuts_s) - 1, np.nan)
     firsts, ends = np.searchsorted(cuts_s, start_s).tolist(), np.searchsorted(cuts_s, end_s).tolist()
     for first, end, each in zip(firsts, ends, value.tolist(), strict=True):
-        held[first:end] = each
-    return cuts_s, held
+        values[first:end] = each
+    return cuts_s, values
 
 
-def _means(cuts_s: Ints, held: Floats, step_s: int, least_share: float) -> Floats:
-    """The mean over time in each step, or NaN if none or less than `least_share` of it has a value."""
-    seconds = np.where(np.isnan(held), 0, np.diff(cuts_s))
+def _time_weighted_means(cuts_s: Ints, values: Floats, step_s: int, min_coverage: float) -> Floats:
+    """The time-weighted mean in each step, or NaN if none or under `min_coverage` of it has a value."""
+    seconds = np.where(np.isnan(values), 0, np.diff(cuts_s))
     step = (cuts_s[:-1] - cuts_s[0]) // step_s
-    covered_s, totals = np.bincount(step, seconds), np.bincount(step, seconds * np.nan_to_num(held))
-    enough = covered_s >= max(least_share * step_s, 1)
+    covered_s, totals = np.bincount(step, seconds), np.bincount(step, seconds * np.nan_to_num(values))
+    enough = covered_s >= max(min_coverage * step_s, 1)
     return np.where(enough, totals / np.maximum(covered_s, 1), np.nan).round(10)
 
 
-def _bridged(hourly: Floats) -> tuple[Floats, Bools]:
-    """The series with short gaps filled along a straight line, and where they were."""
+def _interpolate_gaps(hourly: Floats) -> tuple[Floats, Bools]:
+    """Fill gaps of up to 2 hours linearly. Returns the series, and which hours were filled."""
     known = np.flatnonzero(~np.isnan(hourly))
     filled, short = hourly.copy(), np.zeros(len(hourly), dtype=bool)
     for ahead in range(1, MAX_INTERPOLATED_HOURS + 1):
@@ -76,7 +76,7 @@ def _bridged(hourly: Floats) -> tuple[Floats, Bools]:
     return filled, short
 
 
-def _replace(con: Connection, table: str, starts_s: Ints, columns: dict[str, NDArray[Any]]) -> None:
+def _replace_table(con: Connection, table: str, starts_s: Ints, columns: dict[str, NDArray[Any]]) -> None:
     import polars as pl
 
     frame = pl.DataFrame({"time_utc": (starts_s * 1000).astype("datetime64[ms]"), **columns}).fill_nan(None)

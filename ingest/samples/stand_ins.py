@@ -1,4 +1,4 @@
-"""Filling what a warehouse lacks with synthetic stand-ins, on dates that suit what it has."""
+"""`ingest samples`: add synthetic stand-ins for the data that a warehouse lacks, on dates that match."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,9 +25,9 @@ from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, Connection, reading
 if TYPE_CHECKING:
     import polars as pl
 
-_USUAL_FIRST_DATE = date(2020, 1, 1)
+_DEFAULT_FIRST_DATE = date(2020, 1, 1)
 # The last quarter of the dates is held out, and should hold two episodes of a week.
-_FEWEST_DAYS, _MOST_DAYS = 61, 366
+_MIN_DAYS, _MAX_DAYS = 61, 366
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def ingest_samples(
     """
     check_sample(seed)
     with writing(warehouse, create=True, memory_gb=memory_gb) as con:
-        added, own_series, held = missing_kinds(con), _own_series(con), read_coverage(con)
-    grid = [each for each in held if each.kind in own_series.intersection(NEEDED_GRID_SERIES)]
+        added, user_series, held = missing_kinds(con), _user_series(con), read_coverage(con)
+    grid = [each for each in held if each.kind in user_series.intersection(NEEDED_GRID_SERIES)]
     if len(grid) == len(NEEDED_GRID_SERIES):
         added = [kind for kind in added if kind != "grid"]
     first, days = _dates(grid, [each for each in held if each.kind in ("load", "pv")])
@@ -75,20 +75,20 @@ def ingest_samples(
     with scratch_folder() as scratch:
         folder: Path = scratch / FOLDER
         if metered := [kind for kind in added if kind in ("load", "pv")]:
-            write_stand_in_meters(folder / "meters", metered, first, min(days, _MOST_DAYS), seed)
+            write_stand_in_meters(folder / "meters", metered, first, min(days, _MAX_DAYS), seed)
             read(ingest_clnr, folder / "meters", timezone="Europe/London")
         if "travel" in added:
             sample_nts(folder / "travel", seed=seed)
             read(ingest_nts, folder / "travel")
         if "grid" in added:
-            write_stand_in_series(folder / "grid", own_series, first, days, seed)
+            write_stand_in_series(folder / "grid", user_series, first, days, seed)
             read(ingest_grid, folder / "grid")
     with reading(warehouse) as con:
         left = describe_missing(con, suggest_samples=False)
         return StandInSummary(tuple(added), tuple(read_coverage(con)), (left,) if left else ())
 
 
-def _own_series(con: Connection) -> set[str]:
+def _user_series(con: Connection) -> set[str]:
     """The grid series that the user gave."""
     query = f"SELECT DISTINCT series FROM grid_intervals JOIN files USING (file_id) WHERE NOT {IS_STAND_IN}"
     return {series for (series,) in con.execute(query).fetchall()}
@@ -102,8 +102,8 @@ def _dates(grid: list[Coverage], meters: list[Coverage]) -> tuple[date, int]:
         return first, (last - first).days + 1
     longest = max(meters, key=lambda each: (each.kind == "load", each.hours), default=None)
     if longest is None or longest.first_date is None or longest.last_date is None:
-        return _USUAL_FIRST_DATE, _FEWEST_DAYS
+        return _DEFAULT_FIRST_DATE, _MIN_DAYS
     # A first or last day is often a part of one, and says nothing of its month.
     first = (longest.first_date + timedelta(1)).replace(day=1)
     after = ((longest.last_date - timedelta(1)).replace(day=28) + timedelta(4)).replace(day=1)
-    return first, min(max((after - first).days, _FEWEST_DAYS), _MOST_DAYS)
+    return first, min(max((after - first).days, _MIN_DAYS), _MAX_DAYS)
