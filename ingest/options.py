@@ -14,6 +14,8 @@ from flexdata.ingest.tables.times.zones import zone_name
 
 Stamps: TypeAlias = Literal["start", "end"]
 
+BOTH_ENDS = Decision("stamps", "give the start and the end", "the file has a column for each")
+
 
 @dataclass(frozen=True)
 class TimeOptions:
@@ -63,7 +65,7 @@ def chosen_columns(table: RawTable, header: Header, names: Mapping[str, str]) ->
 def stamps_decision(times: TimeColumns, given: Stamps | None) -> tuple[bool, Decision]:
     """Whether a stamp marks the end of its interval, and why."""
     if times.end:
-        return False, Decision("stamps", "give the start and the end", "the file has a column for each")
+        return False, BOTH_ENDS
     mark_end = given == "end" if given else times.named_as_end
     why = f"the header says '{times.name}'" if mark_end else "assumed; --stamps end overrides"
     choice = f"mark the {'end' if mark_end else 'start'} of an interval"

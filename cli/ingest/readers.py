@@ -33,7 +33,8 @@ def meter(
         typer.Option(metavar="NAME", help="The home, if no column names it. Default: the file's name."),
     ] = None,
     columns: Annotated[
-        list[str] | None, column_option("time, value or home. home=* makes each a home.")
+        list[str] | None,
+        column_option("time, value or home. home=* makes each a home, and home=none takes none."),
     ] = None,
     rows: Annotated[
         str | None, typer.Option(metavar="LABEL", help="The kind of row to take, such as Import.")
@@ -66,7 +67,10 @@ def charging(
     ] = None,
     unit: Annotated[str | None, typer.Option(metavar="kWh|Wh", help="The unit of the energy.")] = None,
     duration_unit: Annotated[
-        str | None, typer.Option(metavar="h|min|s", help="The unit of durations that are plain numbers.")
+        str | None,
+        typer.Option(
+            metavar="h|min|s", help="The unit of plain durations. With min, 45:10 is minutes and seconds."
+        ),
     ] = None,
     clock: Annotated[
         str | None,

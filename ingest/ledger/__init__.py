@@ -10,7 +10,16 @@ from flexdata.core.progress import Progress
 from flexdata.core.scratch import scratch_folder
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.ledger import storage
-from flexdata.ingest.ledger.entries import IDENTICAL, SUPERSEDED, Entry, Record, no_usable_row, readers_build
+from flexdata.ingest.ledger.entries import (
+    IDENTICAL,
+    SUPERSEDED,
+    Entry,
+    Record,
+    as_flags,
+    no_usable_row,
+    readers_build,
+)
+from flexdata.ingest.options import BOTH_ENDS
 from flexdata.ingest.stand_ins import retire_household_stand_ins
 from flexdata.ingest.summary import FileSummary, IngestSummary
 from flexdata.ingest.tables.blocks import Block
@@ -24,6 +33,8 @@ from flexdata.ingest.tables.files.finding import (
 from flexdata.ingest.tables.pipeline import keep_freed_memory
 from flexdata.ingest.tables.sql import Scratch, scratch_space
 from flexdata.ingest.tables.times.stamps import PLAIN_DATES
+from flexdata.ingest.tables.times.zones import OWN_OFFSETS
+from flexdata.ingest.tables.values import listed
 from flexdata.warehouse.connection import writing
 from flexdata.warehouse.tables import scalar
 
@@ -31,6 +42,15 @@ __all__ = ["IDENTICAL", "SUPERSEDED", "Entry", "Ledger", "Record", "ingesting", 
 
 _MUCH_REJECTED = 0.2
 _FIRST_ROWS = 6
+# For an option, the decision which shows that a file overruled it, and the notice.
+_OVERRULED = {
+    "timezone": (
+        OWN_OFFSETS,
+        "--timezone was not used, as the stamps give their own zone. If that is wrong, save them as plain "
+        "dates and times, and ingest the file again.",
+    ),
+    "stamps": (BOTH_ENDS, "--stamps was not used, as each row gives both its start and its end."),
+}
 
 
 class Ledger:
@@ -56,6 +76,8 @@ class Ledger:
         self.replaced: set[int] = set()
         self.notices: list[str] = []
         self.records = storage.read_records(self.con, source)
+        self._files_by_notice: dict[str, list[str]] = {}
+        self._superseded_before = storage.superseded_rows(self.con)
         self._reported: dict[str, int] = {}
         self._passed_over: list[WrongKindError] = []
         self._next_id: int = scalar(self.con, "SELECT coalesce(max(file_id), 0) + 1 FROM files")
@@ -99,7 +121,7 @@ class Ledger:
         """Start on a file, which replaces what it gave before."""
         for record in list(self.records):
             if record.part == part and not (stays and stays(record)) and record.has_contents_of(file):
-                self.forget(record)
+                self.forget(record, file)
         self._forget_path(file, list(self.records), stays)
         self._next_id += 1
         return Entry(file, self._next_id - 1, part)
@@ -107,19 +129,30 @@ class Ledger:
     def end(self, entry: Entry) -> None:
         """The file has been read to its end."""
         file, kinds = entry.file, sorted(entry.kinds)
-        # A reshaped table's dates are plain, whatever the file's were.
-        if any(each.topic == "dates" and each != PLAIN_DATES for each in entry.decisions):
-            entry.decisions[:] = [each for each in entry.decisions if each != PLAIN_DATES]
-        entry.decisions[:] = dict.fromkeys(entry.decisions)
         read = (file.digest(), file.head_digest, self.options, entry.part, readers_build())
         self.records.append(Record(entry.file_id, file.key, kinds, *read, {file.key: file.signature}))
         self.entries.append(entry)
         self._reported[file.name] = entry.file_id
         self.report_progress(file, 1.0)
 
-    def forget(self, record: Record) -> None:
+    def forget(self, record: Record, successor: RawFile | None = None) -> None:
+        """Mark an earlier read as replaced, and say what is lost if `successor` is read in its place."""
         self.records.remove(record)
         self.replaced.add(record.file_id)
+        if successor is None:
+            return
+        lost, flags = f"the {' and '.join(record.kinds) or self.source} data", as_flags(record.options)
+        if not record.has_contents_of(successor):
+            fix = f"To get that back, save the earlier version under another name and ingest it with {flags}."
+            self.notify(successor, f"it has changed, and replaces {lost} that it gave before. {fix}")
+        elif flags != as_flags(self.options):
+            origin = "it" if record.file == successor.key else f"its copy {record.file}"
+            fix = f"To get that back, ingest it again with {flags}."
+            self.notify(successor, f"this replaces {lost} that {origin} gave before. {fix}")
+
+    def notify(self, file: RawFile, notice: str) -> None:
+        """Add a notice about a file. Files with the same notice share one line."""
+        self._files_by_notice.setdefault(notice, []).append(file.name)
 
     def retire(self, file_ids: set[int], notices: list[str]) -> None:
         """Forget stand-ins that real data replaces."""
@@ -147,6 +180,8 @@ class Ledger:
             raise self._passed_over[0]
         real_kinds = {kind for entry in self.entries if not entry.synthetic for kind in entry.kinds}
         self.retire(*retire_household_stand_ins(self.con, real_kinds))
+        for entry in self.entries:
+            self._close_decisions(entry)
         step_id = None
         if self.entries or self.replaced:
             step_id = storage.store_entries(self.con, self.source, self.options, self.entries, self.replaced)
@@ -158,6 +193,9 @@ class Ledger:
             lost = file.rows_read - file.rows_skipped - _usable_rows(file)
             if not file.unchanged and lost > _MUCH_REJECTED * (file.rows_read - file.rows_skipped):
                 self.notices.append(f"{file.file}: {lost:,} of its {file.rows_read:,} rows were rejected.")
+        for notice, names in self._files_by_notice.items():
+            self.notices.append(f"{listed(dict.fromkeys(names), 3, width=500)}: {notice}")
+        self._report_superseded()
         self.notices += [f"Passed over: {error}" for error in self._passed_over]
         coverage = tuple(read_coverage(self.con, self.source))
         summary = IngestSummary(self.source, step_id, files, coverage, tuple(dict.fromkeys(self.notices)))
@@ -166,6 +204,28 @@ class Ledger:
         rows = self.con.sql(first_rows).limit(_FIRST_ROWS)
         shown = tuple(dict(zip(rows.columns, row, strict=True)) for row in rows.fetchall())
         return replace(summary, step_id=None, dry_run=True, first_rows=shown)
+
+    def _close_decisions(self, entry: Entry) -> None:
+        """Drop the decisions that say nothing new, and name each option that the file overruled."""
+        decisions = list(dict.fromkeys(entry.decisions))
+        # A reshaped table has plain dates, and may have offsets, whatever the file had.
+        for plain in (PLAIN_DATES, OWN_OFFSETS):
+            if any(each.topic == plain.topic and each != plain for each in decisions):
+                decisions = [each for each in decisions if each != plain]
+        entry.decisions = decisions
+        for option, (decision, notice) in _OVERRULED.items():
+            if decision in decisions and json.loads(self.options).get(option):
+                self.notify(entry.file, notice)
+
+    def _report_superseded(self) -> None:
+        """Say which files of earlier ingests have just lost meter readings to a later file."""
+        for (file_id, path), rows in storage.superseded_rows(self.con).items():
+            lost = rows - self._superseded_before.get((file_id, path), 0)
+            if lost > 0 and file_id not in {entry.file_id for entry in self.entries}:
+                self.notices.append(
+                    f"{lost:,} readings of {path} were replaced by other values for the same home and times. "
+                    "To get them back, ingest the later file again as another home, or without those rows."
+                )
 
     def _is_as_now(self, record: Record) -> bool:
         return record.options == self.options and record.read_by == readers_build()
@@ -181,7 +241,7 @@ class Ledger:
                 continue
             storage.move_path(self.con, record, file.key, None)
             if not record.paths:
-                self.forget(record)
+                self.forget(record, file)
 
 
 @contextmanager

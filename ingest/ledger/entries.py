@@ -1,5 +1,7 @@
 """A file while it is being read, and the record of one that has been."""
 
+import json
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -83,6 +85,18 @@ class Record:
         if self.paths.get(file.key) == file.signature:
             return True
         return self.head_digest == file.head_digest and self.digest == file.digest()
+
+
+def as_flags(options: str) -> str:
+    """Stored options, which are JSON, as they are typed on the command line."""
+    flags = []
+    for name, value in json.loads(options).items():
+        if isinstance(value, dict):
+            flags += [f"--column {shlex.quote(f'{role}={column}')}" for role, column in value.items()]
+        elif value:
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            flags.append(f"--{name.replace('_', '-')} {shlex.quote(text)}")
+    return " ".join(flags) or "no options"
 
 
 def readers_build() -> str:

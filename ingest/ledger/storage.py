@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 
-from flexdata.ingest.ledger.entries import Entry, Record, readers_build
+from flexdata.ingest.ledger.entries import SUPERSEDED, Entry, Record, readers_build
 from flexdata.ingest.summary import Decision, FileSummary, Reject
 from flexdata.ingest.tables.sql import one_of
 from flexdata.warehouse.connection import Connection
@@ -24,6 +24,12 @@ def read_records(con: Connection, source: str) -> list[Record]:
         if file_id in records:
             records[file_id].paths[path] = signature
     return list(records.values())
+
+
+def superseded_rows(con: Connection) -> dict[tuple[int, str], int]:
+    """How many rows of each file, by its id and path, conflict with later ones."""
+    query = f"SELECT file_id, file, rows FROM rejects WHERE reason = {literal(SUPERSEDED)} ORDER BY file_id"
+    return {(file_id, path): rows for file_id, path, rows in con.execute(query).fetchall()}
 
 
 def move_path(con: Connection, record: Record, path: str, signature: str | None) -> None:

@@ -28,6 +28,10 @@ from flexdata.ingest.tables.units import UNITS
 from flexdata.ingest.tables.values import listed
 from flexdata.warehouse.tables import literal, scalar
 
+MOVED_TO_UK_CLOCK = (
+    "its readings were moved to the UK clock, which shifts the day of a home abroad. To keep its own hours"
+)
+
 
 def settle_steps(ledger: Ledger, file: MeterFile, earlier: Sequence[MeterFile]) -> None:
     """A series' step is the commonest gap between its stamps, unless the format states it."""
@@ -103,6 +107,9 @@ def settle_zones(ledger: Ledger, files: Sequence[MeterFile], given: str | None) 
             _set_zone(file, zone, zone_decision(zone, why))
         else:
             _set_zone(file, *(file.layout.usual_zone or (UK, ASSUMED_UK)))
+    for file in files:
+        if any(series.zone not in (UK, "UTC") for series in file.series):
+            ledger.notify(file.entry.file, f"{MOVED_TO_UK_CLOCK}, pass --timezone {UK}.")
 
 
 def _commonest_gaps(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 from unicodedata import normalize
@@ -10,7 +10,7 @@ from unicodedata import normalize
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files import text
 from flexdata.ingest.tables.files.finding import RawFile
-from flexdata.ingest.tables.files.green_button import green_button_lines
+from flexdata.ingest.tables.files.green_button import GREEN_BUTTON, green_button_lines
 from flexdata.ingest.tables.files.records import json_lines
 from flexdata.ingest.tables.values import clean, compact, decimal_mark, listed, proven_mark, shorten
 
@@ -153,7 +153,7 @@ def open_table(file: RawFile, wanted: Sequence[str] = ()) -> RawTable:
     encoding = text.wide_encoding(head)
     start = text.decode(head, encoding)
     if start.lstrip().startswith("<") and "naesb.org/espi" in start:
-        return table_in_memory(file, green_button_lines(file))
+        return replace(table_in_memory(file, green_button_lines(file)), decisions=(GREEN_BUTTON,))
     _check_text(file, start)
     if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', start) or file.suffix in (".json", ".jsonl"):
         return table_in_memory(file, json_lines(file, text.decode(file.whole("a JSON file"), encoding)))

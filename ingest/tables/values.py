@@ -76,8 +76,8 @@ def shorten(text: str, limit: int = 160) -> str:
     return text if len(text) <= limit else f"{text[: limit - 3]}..."
 
 
-def listed(items: Iterable[str], limit: int = 8) -> str:
+def listed(items: Iterable[str], limit: int = 8, *, width: int = 60) -> str:
     """Names for a message, cut short if there are many."""
-    names = [shorten(item, 60) for item in items]
+    names = [shorten(item, width) for item in items]
     more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more

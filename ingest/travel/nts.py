@@ -187,9 +187,9 @@ def _skipped(ledger: Ledger, survey: list[_Found]) -> bool:
 
 
 def _read_survey(ledger: Ledger, survey: list[_Found], years: Sequence[int] | None) -> None:
-    keys = {each.table.file.key for each in survey}
-    for record in [record for record in ledger.records if record.file in keys]:
-        ledger.forget(record)
+    files = {each.table.file.key: each.table.file for each in survey}
+    for record in [record for record in ledger.records if record.file in files]:
+        ledger.forget(record, files[record.file])
     survey = sorted(survey, key=lambda each: each.role != "household")
     entries = [ledger.begin(each.table.file) for each in survey]
     blocks: dict[str, list[str]] = {role: [] for role in _SHAPES}

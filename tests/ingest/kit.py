@@ -98,6 +98,10 @@ def decided(summary, topic):
     return decision
 
 
+def notices_of(summary):
+    return " ".join(summary.notices)
+
+
 def zipped(members, method=zipfile.ZIP_DEFLATED):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", method) as archive:

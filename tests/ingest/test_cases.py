@@ -13,14 +13,13 @@ CASES = json.loads((FOLDER / "index.json").read_text(encoding="utf-8"))
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['commands'][0][1]}-{case['case']}")
 def test_a_file_gives_its_known_answer(case, bench, cli):
-    for program, source, path, *options in case["commands"]:
-        outcome = cli("--warehouse", bench.warehouse, program, source, FOLDER / case["case"] / path, *options)
+    folder = FOLDER / case["case"]
+    for command in case["commands"]:
+        arguments = [folder / each if (folder / each).exists() else each for each in command]
+        outcome = cli("--warehouse", bench.warehouse, *arguments)
         if outcome.code and "or_refuses_naming" in case:
             assert outcome.code == 1
-            assert (
-                case["or_refuses_naming"].lower()
-                in outcome.err.replace(str(FOLDER / case["case"]), "").lower()
-            )
+            assert case["or_refuses_naming"].lower() in outcome.err.replace(str(folder), "").lower()
             return
         assert outcome.code == 0, outcome.err
     rows = [list(row) for row in bench.sql(case["sql"])]

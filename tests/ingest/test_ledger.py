@@ -11,7 +11,7 @@ from flexdata.core.version import flexdata_version
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.tables.files.finding import RawFile
 from flexdata.warehouse.connection import reading, writing
-from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, meter_lines, text_of, times
+from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, meter_lines, notices_of, text_of, times
 
 FILL = "INSERT INTO filled_hours VALUES ('meter', 'load', 'a', '2024-01-20', 11, 1)"
 
@@ -60,11 +60,41 @@ def test_a_copy_is_skipped_and_keeps_its_data_when_the_original_changes(bench):
     assert bench.hours() == {"2024-01-20 10": 3, "2024-02-20 10": 4}
 
 
-def test_new_options_replace_the_earlier_reading(bench):
-    lines = meter_lines("2024-07-20 10:00", [1, 2])
-    bench.read("meter", lines)
-    bench.ingest("meter", kind="pv", timezone="UTC")
+def test_new_options_replace_the_earlier_reading_and_say_how_to_get_it_back(bench):
+    bench.read("meter", meter_lines("2024-07-20 10:00", [1, 2]), home="my flat")
+    (notice,) = bench.ingest("meter", kind="pv", timezone="UTC").notices
     assert bench.sql("SELECT kind, hour, kwh FROM meter_hours") == [("pv", 11, 3)]
+    assert "replaces the load data" in notice
+    assert "again with --home 'my flat' --kind load." in notice
+
+
+@pytest.mark.slow
+def test_a_changed_file_and_a_conflicting_one_say_what_they_replace(bench):
+    bench.read("meter", meter_lines("2024-01-20 10:00", [1, 2]), "a.csv", home="h")
+    changed = bench.read("meter", meter_lines("2024-02-20 10:00", [1, 2]), "a.csv", home="h")
+    assert "has changed, and replaces the load data" in notices_of(changed)
+    conflicting = bench.read("meter", meter_lines("2024-02-20 10:00", [3, 4]), "b.csv", home="h")
+    assert f"2 readings of {bench.folder / 'in' / 'a.csv'} were replaced" in notices_of(conflicting)
+    assert bench.read("meter", meter_lines("2024-02-20 11:00", [3, 4]), "c.csv", home="h").notices == ()
+
+
+@pytest.mark.slow
+def test_other_survey_years_say_what_they_replace(bench, cases):
+    bench.ingest("nts", cases / "nts", years=range(2002, 2025))
+    assert "--years 2002,2003" in notices_of(bench.ingest("nts", cases / "nts"))
+
+
+@pytest.mark.parametrize(("source", "value"), [("meter", "kWh"), ("grid", "price (p/kWh)")])
+def test_options_that_the_file_overrules_are_named(bench, source, value):
+    rows = [f"2024-07-20T{hour}:00+01:00,2024-07-20T{hour + 1}:00+01:00,5" for hour in (10, 11)]
+    summary = bench.read(source, [f"Start,End,{value}", *rows], timezone="Europe/Paris", stamps="end")
+    assert "--timezone was not used" in notices_of(summary)
+    assert "--stamps was not used" in notices_of(summary)
+
+
+def test_a_zone_that_numbered_periods_used_is_not_called_unused(bench):
+    rows = [f"2023-03-26,{period},0.5" for period in range(1, 47)]
+    assert bench.read("meter", ["Date,Settlement period,kWh", *rows], timezone="Europe/London").notices == ()
 
 
 def test_one_bad_file_leaves_the_warehouse_as_it_was(bench):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from flexdata.ingest.meters.general.labels import BARRED, best_for, is_a_kind, is_barred, is_part
 from flexdata.ingest.options import chosen_columns
@@ -11,18 +12,20 @@ from flexdata.ingest.tables.files.finding import OtherQuantityError
 from flexdata.ingest.tables.meaning import MEASURED, best_named, meanings, means, means_only
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.shapes.wide import unpivoted
-from flexdata.ingest.tables.table import Header, RawTable
+from flexdata.ingest.tables.table import Header, RawTable, Row
 from flexdata.ingest.tables.times.columns import (
     TimeColumns,
     find_time_columns,
     holds_numbers,
     holds_stamps,
     require_timed_header,
+    stamp_text,
 )
+from flexdata.ingest.tables.times.stamps import parse_stamp
 from flexdata.ingest.tables.units import UNITS, is_unit, unit_in, without_unit
 from flexdata.ingest.tables.values import compact, is_missing, listed, parse_number
 
-EVERY_COLUMN = "*"
+EVERY_COLUMN, NO_COLUMN = "*", "none"
 
 _HOME, _PART = "Home named by column", "Channel named by column"
 _MOST_LABELS = 20
@@ -52,9 +55,10 @@ def find_columns(table: RawTable, kind: str, given: Mapping[str, str], rows: str
     """Several columns of readings are made one if they are a home each, or the parts of one home's."""
     header = require_timed_header(table, "a time and a meter reading")
     a_home_each = given.get("home") == EVERY_COLUMN
-    chosen = chosen_columns(
-        table, header, {role: name for role, name in given.items() if name != EVERY_COLUMN}
-    )
+    named = {role: name for role, name in given.items() if name != EVERY_COLUMN}
+    if named.get("home") == NO_COLUMN:
+        del named["home"]
+    chosen = chosen_columns(table, header, named)
     if table.readings and "value" not in chosen:
         chosen["value"] = header.names.index(table.readings)
     times = find_time_columns(table, header, chosen.get("time"))
@@ -116,6 +120,8 @@ def _home_column(table: RawTable, header: Header, times: TimeColumns, free: list
     def names_homes(at: int) -> bool:
         cells = {row[at] for row in rows}
         counts_rows = len(rows) > 3 and len(cells) == len(rows) and 2 * distinct_stamps > len(rows)
+        if not means(header.names[at], "home", "sensor"):
+            counts_rows = counts_rows or _is_counter(rows, at, times)
         fractions = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells) and len(cells) > 3
         are_kinds = any(map(is_a_kind, cells)) and not means(header.names[at], "sensor")
         is_unused = cells == {""} and means(header.names[at], "hardware")
@@ -131,6 +137,22 @@ def _home_column(table: RawTable, header: Header, times: TimeColumns, free: list
             f"has a column '{header.names[best]}' that names no home. Fill it in or remove it."
         )
     return best
+
+
+def _is_counter(rows: list[Row], at: int, times: TimeColumns) -> bool:
+    """Whether the column goes up or down by one as time moves on, even if it starts again each day or page.
+
+    Numbered homes take turns too, but come round again, and within moments of each other.
+    """
+    texts = dict.fromkeys((row[at], stamp_text([row[each] for each in times.stamp])) for row in rows)
+    parsed = ((parse_number(cell), parse_stamp(text) or parse_stamp(text, "mdy")) for cell, text in texts)
+    pairs = [(number, stamp.seconds) for number, stamp in parsed if number is not None and stamp]
+    never_repeats = len(dict(pairs)) == len(pairs)
+    counted = sum(
+        abs(following - number) == 1 and (never_repeats or abs(following_s - stamp_s) >= 60)
+        for (number, stamp_s), (following, following_s) in pairwise(pairs)
+    )
+    return len({stamp_s for _, stamp_s in pairs}) > 3 and 2 * counted > len(texts)
 
 
 def _flows(header: Header, free: list[int], kind: str) -> list[int]:

@@ -10,26 +10,32 @@ from typing import Literal
 from flexdata.core.errors import unknown
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
-from flexdata.ingest.ledger import Record, ingesting
+from flexdata.ingest.ledger import Ledger, Record, ingesting
 from flexdata.ingest.meters.clnr import COLUMNS, NO_HOME
 from flexdata.ingest.meters.commit import FIRST_READINGS, store_hours
-from flexdata.ingest.meters.general.columns import Columns, find_columns
+from flexdata.ingest.meters.general.columns import NO_COLUMN, Columns, find_columns
 from flexdata.ingest.meters.general.labels import BARRED, choose_rows, is_a_kind, is_barred
 from flexdata.ingest.meters.plausibility import LATER_ROWS
 from flexdata.ingest.meters.readings import NEGATIVE, ReadingStore
 from flexdata.ingest.meters.series import Channel, Layout
+from flexdata.ingest.meters.steps_and_zones import MOVED_TO_UK_CLOCK
 from flexdata.ingest.options import Stamps, column_roles, spelled_as, stamps_decision, time_options
 from flexdata.ingest.summary import Decision, IngestSummary, Reject
 from flexdata.ingest.tables.files.finding import OtherQuantityError, Paths
+from flexdata.ingest.tables.files.green_button import GREEN_BUTTON
 from flexdata.ingest.tables.files.text import JOINER, is_windows_1252
 from flexdata.ingest.tables.meaning import means, means_only, terms
 from flexdata.ingest.tables.shapes import OF_METERS, reshaped
+from flexdata.ingest.tables.shapes.sheet import Sheet
+from flexdata.ingest.tables.shapes.times import UTC_MARK_IGNORED
 from flexdata.ingest.tables.table import Header, RawTable, find_header, open_table
 from flexdata.ingest.tables.times.stamps import DateOrder
 from flexdata.ingest.tables.times.zones import zone_decision
 from flexdata.ingest.tables.units import UNITS, is_unit, unit_in
 from flexdata.ingest.tables.values import compact, is_missing, listed
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
+
+_FOREIGN_OFFSET = r":\d\d(\.\d+)? ?(?!\+0[01](:?00)?$|-00)[-+]\d\d(:?\d\d)?$"
 
 
 @dataclass(frozen=True)
@@ -92,8 +98,9 @@ def ingest_meter(
             lets through values that are too large for a home.
         home: The home of files without a column of homes. The default is each file's name.
         columns: The name of the column that is the "time", "value" or "home". A home of "*" makes each
-            column of readings a home.
-        timezone: The zone of stamps without an offset, if not what the file shows.
+            column of readings a home, and "none" takes no column for the home.
+        timezone: The zone of stamps without an offset, if not what the file shows. It also overrules a Z or
+            +00:00 that every stamp has.
         dates: "dmy" or "mdy", if the file does not show which.
         stamps: Which end of its interval a stamp marks.
         rows: The label of the rows to take, where a file has several kinds. "last" lets the later of
@@ -185,9 +192,26 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
         unit = Decision("unit", listed(sorted({each.unit for each in file.series})), "its rows state it")
     entry.decisions += [*found.table.decisions, unit, stamps]
     entry.decisions.append(_home_decision(header, found.home, request.home))
+    why = f"they are not the {request.kind}; --column value=NAME takes one"
+    entry.decisions += Sheet(found.table, header).unused_columns(used, why)
+    _report_overruled(ledger, found, request)
     if is_windows_1252(table.file.head()):
         entry.decide("encoding", "Windows-1252", "assumed, as it is not UTF-8; other alphabets need UTF-8")
     ledger.end(entry)
+
+
+def _report_overruled(ledger: Ledger, found: Columns, request: _Request) -> None:
+    """Say where the file's homes overrule `--home`, and where its stamps are not kept as written."""
+    table = found.table
+    if request.home and found.home is not None:
+        fix = f"pass --column home={NO_COLUMN}" + (" --column value=NAME" if table.readings else "")
+        ledger.notify(table.file, f"--home was not used, as the file names its homes. To use it, {fix}.")
+    if UTC_MARK_IGNORED in table.decisions:
+        fix = "If they really are in UTC, ingest it again without --timezone."
+        ledger.notify(table.file, f"its stamps are marked as UTC, but were read as --timezone says. {fix}")
+    first_stamp = table.sample(found.header)[0][found.times.stamp[-1]]
+    if GREEN_BUTTON in table.decisions or re.search(_FOREIGN_OFFSET, first_stamp):
+        ledger.notify(table.file, f"{MOVED_TO_UK_CLOCK}, save it as a table of local times without offsets.")
 
 
 def _channel(

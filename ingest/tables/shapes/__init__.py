@@ -26,7 +26,7 @@ OF_SERIES = (
     times.midnight_last,
     times.zone_in_a_column,
 )
-OF_METERS = (cells.titled_sections, *OF_SERIES, cells.units_in_cells)
+OF_METERS = (cells.titled_sections, times.local_times_marked_utc, *OF_SERIES, cells.units_in_cells)
 
 
 def reshaped(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.shapes.sheet import Sheet
@@ -30,17 +31,23 @@ def nem12(table: RawTable) -> RawTable | None:
     def lines() -> Iterator[bytes]:
         yield b"NMI\tChannel\tUnit\tStart (UTC+10:00)\tValue\n"
         channel: Row = []
-        for row in table.rows(Header([], 0)):
-            if _digits(row[0]) == "200":
+        day: list[Row] = []  # a 300 record, and the 400 records below it
+        for row in chain(table.rows(Header([], 0)), [["900"]]):
+            record = _digits(row[0])
+            if day and record in ("200", "300", "900"):
+                yield _nem12_day(table, channel, *day).encode()
+                day = []
+            if record == "200":
                 channel = row
-            elif _digits(row[0]) == "300":
-                yield _nem12_day(table, channel, row).encode()
+            elif record == "300" or (record == "400" and day):
+                day.append(row)
 
     said = Decision("shape", "NEM12", "its records are numbered 200 and 300")
     return replace(table_of_lines(table.file, "\t", lines), decisions=(said,))
 
 
-def _nem12_day(table: RawTable, channel: Row, day: Row) -> str:
+def _nem12_day(table: RawTable, channel: Row, day: Row, *events: Row) -> str:
+    """A line for each interval. Those that the day or a 400 record flags N, for null, have no value."""
     if len(channel) < 9 or _digits(channel[8]) not in ("1", "5", "10", "15", "30", "60"):
         raise table.file.error(
             f"has a NEM12 day without a sound 200 record above it: {shorten(','.join(day))}"
@@ -50,10 +57,15 @@ def _nem12_day(table: RawTable, channel: Row, day: Row) -> str:
     if len(day) < 2 + count or any(map(_NEM12_QUALITY.fullmatch, day[2 : 2 + count])):
         raise table.file.error(f"is cut off: a NEM12 day has fewer than {count} values ({nmi}, {date}).")
     flow = _NEM12_FLOWS.get(suffix[:1].upper(), "Reactive")
-    is_null = day[2 + count : 3 + count] == ["N"]
+    null = set(range(count)) if day[2 + count : 3 + count] == ["N"] else set()
+    for event in (each for each in events if "".join(each[3:4]).upper().startswith("N")):
+        first, last = (int(cell) if cell.isdecimal() else 0 for cell in map(_digits, event[1:3]))
+        if not 1 <= first <= last <= count:
+            raise table.file.error(f"has a NEM12 400 record outside its day: {shorten(','.join(event))}")
+        null.update(range(first - 1, last))
     start = f"{nmi}\t{flow} band {suffix}\t{unit}\t{date[:4]}-{date[4:6]}-{date[6:]}"
     return "".join(
-        f"{start} {at * minutes // 60:02}:{at * minutes % 60:02}\t{'' if is_null else value}\n"
+        f"{start} {at * minutes // 60:02}:{at * minutes % 60:02}\t{'' if at in null else value}\n"
         for at, value in enumerate(day[2 : 2 + count])
     )
 

@@ -1,6 +1,6 @@
 """What every shape is made with: a look at a table's first rows, and ways to rewrite all of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files.text import JOINER, QUOTED_SEPARATOR
 from flexdata.ingest.tables.meaning import means_only
-from flexdata.ingest.tables.table import Header, RawTable, Row, table_of_lines
+from flexdata.ingest.tables.table import HEAD_ROWS, Header, RawTable, Row, table_of_lines
 from flexdata.ingest.tables.times.columns import holds_clocks, holds_dates, holds_stamps
 from flexdata.ingest.tables.times.stamps import DateOrder
-from flexdata.ingest.tables.values import compact, is_missing, shorten
+from flexdata.ingest.tables.values import compact, is_missing, listed, parse_number, shorten
 
 if TYPE_CHECKING:
     import polars as pl
@@ -58,6 +58,18 @@ class Sheet:
         dates = [at for at in stamps if holds_dates(self.cells(at))]
         timed = any(len(set(self.cells(at))) > 1 for at in stamps if at not in dates)
         return [] if timed else dates
+
+    def unused_columns(self, used: Collection[int | None], why: str) -> list[Decision]:
+        """A report of the columns outside `used` that hold numbers other than times and ids, if any do."""
+        names = []
+        for at, name in enumerate(self.names):
+            if at in used or means_only(name, "identifier") or holds_stamps(name, self.cells(at)):
+                continue
+            cells = self.cells(at, HEAD_ROWS)
+            may_fill_later = name and not cells and len(self.table.head) == HEAD_ROWS
+            if may_fill_later or any(parse_number(cell) is not None for cell in cells):
+                names.append(f"'{name}'" if name else f"column {at + 1}")
+        return [Decision("unused columns", listed(names, 24), why)] if names else []
 
     def distinct(self, columns: Sequence[int]) -> set[tuple[str, ...]]:
         """Every combination of these columns' cells in the whole file."""

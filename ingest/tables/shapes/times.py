@@ -18,13 +18,32 @@ from flexdata.ingest.tables.times.stamps import (
     parse_stamp,
     show_stamp,
 )
-from flexdata.ingest.tables.times.zones import UK, stated_zone, utc_candidates
+from flexdata.ingest.tables.times.zones import UK, names_a_zone, stated_zone, utc_candidates, zone_decision
 from flexdata.ingest.tables.values import is_missing, words
 
 _RANGE = re.compile(r"(.*?\d:\d\d.*?)(?: +(?:[-\u2013\u2014]|to|bis) +|\u2013|/(?=\d{4}-))(.*\d:\d\d.*)")
 _CLOCK_RANGE = re.compile(r"((?:.* )?\d\d?:\d\d)-(\d\d?:\d\d)")
 _MINUTES = {f"{minute:02}" for minute in range(0, 60, 5)}
 _HOUR_RANGE = re.compile(r"(\d\d?) ?- ?(\d\d?)")
+_UTC_MARK = re.compile(r"(?i)(?<=\d) ?(z|\+00(:?00)?)$")
+
+UTC_MARK_IGNORED = Decision("shape", "stamps without their mark of UTC", "--timezone names another zone")
+
+
+def local_times_marked_utc(sheet: Sheet) -> RawTable | None:
+    """Some exports put Z or +00:00 after local times. If all stamps have it, `--timezone` overrules it."""
+    columns = sheet.stamp_columns() if sheet.timezone not in (None, "UTC") else []
+    if not columns or any(names_a_zone(sheet.names[at]) for at in columns):
+        return None
+    if not all(_UTC_MARK.search(cell) for at in columns for cell in sheet.cells(at)[:1]):
+        return None
+    unmarked = (cell for cells in sheet.distinct(columns) for cell in cells if not _UTC_MARK.search(cell))
+    if any(map(is_stamp, unmarked)):
+        return None
+    names = [sheet.names[at] for at in columns]
+    return sheet.respelled(
+        columns, names, lambda *cells: [_UTC_MARK.sub("", cell) for cell in cells], UTC_MARK_IGNORED
+    )
 
 
 def date_in_parts(sheet: Sheet) -> RawTable | None:
@@ -133,9 +152,10 @@ def numbered_periods(sheet: Sheet) -> RawTable | None:
         return [show_stamp(each) + "Z" * local for each in (start_s, start_s + step_s)]
 
     how = f"{step_s // 60}-minute periods, of which {first} starts at midnight"
-    how += f" in {stated or UK + ', as is assumed without --timezone'}" * local
+    why = "its periods count from midnight there" + ("" if stated else ", as is assumed without --timezone")
+    zone = [zone_decision(stated or UK, why)] if local else []
     names = [f"Start of {sheet.names[dates[0]]}", "End"]
-    return sheet.respelled(columns, names, spell, _shape(how, sheet, columns), order)
+    return sheet.respelled(columns, names, spell, _shape(how, sheet, columns), order, *zone)
 
 
 def short_days(sheet: Sheet, at: int) -> set[str]:

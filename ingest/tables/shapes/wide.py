@@ -14,7 +14,7 @@ from flexdata.ingest.tables.shapes.times import short_days
 from flexdata.ingest.tables.table import Header, RawTable
 from flexdata.ingest.tables.times.columns import clock_seconds
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, is_stamp
-from flexdata.ingest.tables.values import parse_number
+from flexdata.ingest.tables.values import listed, parse_number
 
 if TYPE_CHECKING:
     import polars as pl
@@ -26,6 +26,7 @@ _CLOCK_IN_NAME = re.compile(
 )
 _NUMBER_IN_NAME = re.compile(r"(\d{1,3})(?:\.0)?(?!.*\d)", re.ASCII)
 _PACKED_CLOCK = re.compile(r"(?<!\d)((?:[01]\d|2[0-4])[0-5][05])(?!\d)", re.ASCII)
+_DECIMAL_IN_NAME = re.compile(r"(?<![\d.,])(\d\d?(?:[.,]\d+)?)(?!.*\d)", re.ASCII)
 _MOST_ROWS_ABOVE = 20
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
@@ -36,6 +37,11 @@ def row_a_day(sheet: Sheet) -> RawTable | None:
         rest: {at: f"{label[:2]}:{label[2:]}" for at, label in family.items()}
         for rest, family in _families(sheet, _PACKED_CLOCK).items()
         if len(family) in _PERIODS_A_DAY
+    }
+    timed = timed or {
+        rest: clocks
+        for rest, family in _families(sheet, _DECIMAL_IN_NAME).items()
+        if (clocks := _decimal_clocks(family))
     }
     families = timed or {
         rest: family for rest, family in _families(sheet, _NUMBER_IN_NAME).items() if _numbers_a_day(family)
@@ -55,6 +61,7 @@ def row_a_day(sheet: Sheet) -> RawTable | None:
     else:
         is_spare = _beyond_the_day(sheet, dates[0], list(labels.values()))
     in_a_family = {at for family in families.values() for at in family}
+    _refuse_stray_intervals(sheet, labels, in_a_family)
     kept = [at for at, each in enumerate(sheet.names) if at not in in_a_family and (each or at in dates)]
     kept = [at for at in kept if [sheet.names[each] for each in kept].count(sheet.names[at]) == 1]
     first, *_, last = (sheet.names[at] for at in labels)
@@ -120,7 +127,39 @@ def unpivoted(
         )
 
     names = [label_name, *(sheet.names[at] for at in kept), value_name]
-    return replace(sheet.rewritten(names, change, said), readings=value_name)
+    unused = sheet.unused_columns({*kept, *labels}, f"they are not among the {len(labels):,} that were read")
+    return replace(sheet.rewritten(names, change, said, *unused), readings=value_name)
+
+
+def _decimal_clocks(family: Mapping[int, str]) -> dict[int, str] | None:
+    """Times of day, if the labels are evenly spaced as hours (8.5), as 8.30 or as fractions of a day."""
+    numbers = [float(label.replace(",", ".")) for label in family.values()]
+    if all(number.is_integer() for number in numbers):
+        return None
+    for minutes in (
+        [round(60 * number) for number in numbers],
+        [round(60 * int(number) + 100 * (number % 1)) for number in numbers],
+        [round(1440 * number) for number in numbers],
+    ):
+        steps = {later - earlier for earlier, later in pairwise(sorted(set(minutes)))}
+        if len(steps) == 1 and steps <= {5, 10, 15, 20, 30, 60} and 720 < max(minutes) <= 1440:
+            return {at: f"{each // 60}:{each % 60:02}" for at, each in zip(family, minutes, strict=True)}
+    return None
+
+
+def _refuse_stray_intervals(sheet: Sheet, labels: Mapping[int, str], recognised: set[int]) -> None:
+    """Stop if many more columns are named like the intervals, as the day would be read with parts missing."""
+    letters = [re.sub(r"[\W\d_]", "", name) if re.search(r"\d", name) else None for name in sheet.names]
+    stray = {
+        at: name
+        for at, name in enumerate(sheet.names)
+        if at not in recognised and letters[at] == letters[min(labels)]
+    }
+    if 2 * len(stray) > len(labels) and _has_figures(sheet, stray):
+        raise sheet.table.file.error(
+            f"has a row for each day, but {len(stray):,} of its columns fit no time of day: "
+            f"{listed(stray.values(), 4)}. Name each column by its time, as in 08:30."
+        )
 
 
 def _beyond_the_day(sheet: Sheet, date: int, periods: list[str]) -> "Callable[[pl.DataFrame], pl.Series]":

@@ -11,10 +11,24 @@ from flexdata.ingest.tables.values import listed
 # A few sessions overlap in any real file. More than this, and they are not one car's.
 _MANY_OVERLAPS, _SHARE_OF_OVERLAPS = 3, 0.1
 
+# Exports of one session differ by less than this, as one may round its stamps to the minute.
+SAME_TIME_S = 60
+# Among rows in order of time, whether a row is the car's previous session again.
+REPEATS_PREVIOUS = (
+    (
+        (pl.col("start_s").diff() < SAME_TIME_S)
+        & (pl.col("end_s").diff().abs() < SAME_TIME_S)
+        & (pl.col("start_s") < pl.col("end_s").shift())
+    )
+    .over("car")
+    .fill_null(False)
+)
+
 
 def overlaps(sessions: pl.DataFrame, car: pl.Expr) -> int:
     """How many sessions begin during another of the same car, or 0 if so few that one car may do that."""
     own = sessions.select("start_s", "end_s", car=car).drop_nulls().unique().sort("start_s", "end_s")
+    own = own.remove(REPEATS_PREVIOUS)
     count = own.select((pl.col("start_s") < pl.col("end_s").cum_max().shift().over("car")).sum()).item()
     return int(count) if count > max(_MANY_OVERLAPS, _SHARE_OF_OVERLAPS * own.height) else 0
 

@@ -1,8 +1,10 @@
 """The cells of a table of sessions, as times on the drivers' clock and energy in kWh."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 from typing import Any
 
 import polars as pl
@@ -10,15 +12,15 @@ import polars as pl
 from flexdata.core.errors import FlexdataError
 from flexdata.ingest.ledger import Entry, Ledger, no_usable_row
 from flexdata.ingest.tables.blocks import BAD_TIME, Scanner, Wanted
-from flexdata.ingest.tables.meaning import meanings
+from flexdata.ingest.tables.meaning import meanings, means
 from flexdata.ingest.tables.table import RawTable
 from flexdata.ingest.tables.times.columns import stamp_text
-from flexdata.ingest.tables.times.stamps import DAY_S, DateEvidence, DateOrder, shows_order
+from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, DateEvidence, DateOrder, shows_order
 from flexdata.ingest.tables.times.zones import UK, offsets_at, stated_zone, zone_decision, zone_name
 from flexdata.ingest.tables.units import UNITS, unit_in
 from flexdata.ingest.tables.values import compact, decimal_mark, is_missing, parse_number
 from flexdata.ingest.travel.charging.columns import ENERGY_UNITS, SessionColumns
-from flexdata.ingest.travel.charging.durations import DURATION_UNITS_S, parse_duration
+from flexdata.ingest.travel.charging.durations import DURATION_UNITS_S, TWO_FIELDS, parse_duration
 from flexdata.warehouse.tables import fetch_frame
 
 NO_END = "session has no end or no start, or one that is unreadable"
@@ -58,7 +60,9 @@ def read_cells(
         name = columns.header.names[at]
         length_s = _durations_s(entry, table, name, rows[str(at)], options.duration_unit)
         rows = rows.with_columns(end_s=start_s + length_s.clip(-DAY_S, 1000 * DAY_S).round().cast(pl.Int64))
-    elif columns.times.shares_date:
+    else:
+        rows = _across_repeated_hour(rows, options.timezone or _drivers_clock(table, columns, options)[0])
+    if columns.times.shares_date:
         rows = rows.with_columns(end_s=start_s + (pl.col("end_s") - start_s) % DAY_S)
         entry.decide("ends", "within a day of the start", "assumed, as they have no date of their own")
     cars = [
@@ -67,6 +71,18 @@ def read_cells(
         for at in rank
     ]
     rows = rows.with_columns(*cars, kwh=_energy_kwh(entry, table, columns, rows, options.unit))
+    if options.timezone and rows["is_utc"].all():
+        ledger.notify(
+            entry.file,
+            "the stamps give their own zone, so were not read as --timezone says. If they are local times, "
+            "pass --clock UTC for those marked Z, or save them without offsets.",
+        )
+    elif options.clock and not options.timezone and not rows["is_utc"].any() and not _says_utc(columns):
+        fix = "Name their zone with --timezone to have them converted."
+        ledger.notify(entry.file, f"--clock changed nothing, as the stamps give no zone. {fix}")
+    if options.duration_unit and columns.times.duration is None:
+        fix = "To take a duration in place of the end, pass --column duration=NAME."
+        ledger.notify(entry.file, f"--duration-unit was not used. {fix}")
     return _on_drivers_clock(entry, table, columns, rows, options)
 
 
@@ -110,8 +126,32 @@ def _durations_s(entry: Entry, table: RawTable, name: str, cells: pl.Series, giv
                 f"does not give the unit of '{name}'. Say which with --duration-unit h, min or s."
             )
         entry.decide("durations", f"in {unit}", "--duration-unit says so" if given else "the header says so")
+    elif leading := [int(match[1]) for text in texts if (match := TWO_FIELDS.fullmatch(text))]:
+        unit = _two_field_unit(entry, name, texts, leading, given)
     unit_s, mark = DURATION_UNITS_S.get(unit or ""), decimal_mark(texts, table.separator)
     return _parsed(cells, lambda cell: parse_duration(table.restore(cell), unit_s, mark), pl.Float64)
+
+
+def _two_field_unit(entry: Entry, name: str, texts: list[str], leading: list[int], given: str | None) -> str:
+    """Whether durations such as 45:10 start with hours or minutes. `leading` holds their first fields."""
+    spelled = re.search(r"(?i)(?<![a-z])(?:(hh?)[:_ .]?mm?|mm?[:_ .]?ss?(?![a-z]))", name)
+    if given:
+        unit, why = "h" if given == "h" else "min", "--duration-unit says so"
+    elif means(name, "hour") or (spelled and spelled[1]):
+        unit, why = "h", "the header says so"
+    elif means(name, "minute") or spelled:
+        unit, why = "min", "the header says so"
+    elif max(leading) < 60 and any(re.fullmatch(r"\d+:\d\d:(?!00)\d\d", text) for text in texts):
+        unit, why = "min", "the longer ones have hours as well"
+    elif len(leading) > 3 and max(leading) < 60 and median(leading) >= 24:
+        raise entry.file.error(
+            f"has durations in '{name}' that could be hours and minutes, or minutes and seconds. Say which "
+            "with --duration-unit h or --duration-unit min."
+        )
+    else:
+        unit, why = "h", "assumed; --duration-unit min overrides"
+    entry.decide("durations", "hours and minutes" if unit == "h" else "minutes and seconds", why)
+    return unit
 
 
 def _energy_kwh(
@@ -150,8 +190,8 @@ def _on_drivers_clock(
 ) -> pl.DataFrame:
     """Habits follow the wall clock, so only stamps known to be in another zone are moved."""
     name = columns.header.joined(columns.times.start)
-    says_utc = "utc" in name.lower() or "gmt" in name.lower()
-    stated = stated_zone(entry.file, name, options.timezone) if says_utc or options.timezone else None
+    is_stated = _says_utc(columns) or options.timezone
+    stated = stated_zone(entry.file, name, options.timezone) if is_stated else None
     zone = stated[0] if stated else None
     clock, why = _drivers_clock(table, columns, options)
     if zone in (None, clock) and not rows["is_utc"].any():
@@ -165,7 +205,23 @@ def _on_drivers_clock(
         plain = stamps_s if zone in (None, clock) else _moved(_moved(stamps_s, zone or clock), clock, False)
         return stamped_utc.zip_with(rows["is_utc"], plain)
 
-    return rows.with_columns(converted(rows["start_s"]), converted(rows["end_s"]))
+    start_s, end_s = converted(rows["start_s"]), converted(rows["end_s"])
+    # When the clocks go back, a short session may end at an earlier time than it began. It keeps its length.
+    return rows.with_columns(
+        start_s, end_s=end_s.zip_with(end_s > start_s, start_s + rows["end_s"] - rows["start_s"])
+    )
+
+
+def _says_utc(columns: SessionColumns) -> bool:
+    return bool(re.search("utc|gmt", columns.header.joined(columns.times.start), re.IGNORECASE))
+
+
+def _across_repeated_hour(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """Move on by an hour each local end that precedes its start only because the clocks went back."""
+    start_s, later_s = rows["start_s"], rows["end_s"] + HOUR_S
+    clocks_go_back = start_s - _moved(start_s, zone) > later_s - _moved(later_s, zone)
+    crosses = clocks_go_back & (rows["end_s"] < start_s) & ~rows["is_utc"]
+    return rows.with_columns(end_s=later_s.zip_with(crosses, rows["end_s"]))
 
 
 def _drivers_clock(table: RawTable, columns: SessionColumns, options: SessionOptions) -> tuple[str, str]:

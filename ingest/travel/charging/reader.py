@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import chain
 from pathlib import PurePath
 
 import polars as pl
@@ -15,17 +16,18 @@ from flexdata.ingest.marks import CAR_PREFIX, GRID_COLUMN
 from flexdata.ingest.options import column_roles, spelled_as, time_options
 from flexdata.ingest.summary import IngestSummary
 from flexdata.ingest.tables.files.finding import Paths, RawFile
+from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.sql import one_of
-from flexdata.ingest.tables.table import open_table
+from flexdata.ingest.tables.table import RawTable, open_table
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, DateOrder, show_stamp
 from flexdata.ingest.tables.times.zones import zone_name
-from flexdata.ingest.travel.charging.cars import car_column, overlaps
+from flexdata.ingest.travel.charging.cars import REPEATS_PREVIOUS, SAME_TIME_S, car_column, overlaps
 from flexdata.ingest.travel.charging.cells import NO_END, SessionOptions, read_cells
 from flexdata.ingest.travel.charging.columns import ENERGY_UNITS, SessionColumns, session_columns
 from flexdata.ingest.travel.charging.durations import DURATION_UNITS_S
-from flexdata.ingest.travel.charging.records import rebuild_records, scattered_files
+from flexdata.ingest.travel.charging.records import rebuild_records, repeated_sessions, scattered_files
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
-from flexdata.warehouse.tables import insert_frame, literal, scalar
+from flexdata.warehouse.tables import fetch_frame, insert_frame, literal, scalar
 
 ROLES = ("car", "start", "end", "duration", "energy")
 MAX_STAY_DAYS = 21
@@ -49,7 +51,7 @@ _FAULTS = {
     NEGATIVE_ENERGY: pl.col("kwh") < 0,
     TOO_MUCH_ENERGY: pl.col("kwh") > MAX_SESSION_KWH,
     IDENTICAL: ~pl.struct("car", "start_s", "end_s", "kwh").is_last_distinct(),
-    SUPERSEDED: ~pl.struct("car", "start_s", "end_s").is_last_distinct(),
+    SUPERSEDED: ~pl.col("session").is_last_distinct(),
 }
 
 
@@ -117,7 +119,7 @@ def _read(ledger: Ledger, file: RawFile, options: SessionOptions) -> None:
     entry = ledger.begin(file)
     ledger.con.execute(f"DELETE FROM charging_rows WHERE {one_of('file_id', ledger.replaced)}")
     entry.decisions += table.decisions
-    _say_columns(ledger, entry, columns, options)
+    _say_columns(ledger, entry, table, columns, options)
     rows = read_cells(ledger, entry, table, columns, options)
     sessions = _sound(entry, rows.with_columns(car=_cars(ledger, entry, columns, rows, options)))
     _refuse_meter_readings(file, sessions)
@@ -135,7 +137,9 @@ def _read(ledger: Ledger, file: RawFile, options: SessionOptions) -> None:
     ledger.end(entry)
 
 
-def _say_columns(ledger: Ledger, entry: Entry, columns: SessionColumns, options: SessionOptions) -> None:
+def _say_columns(
+    ledger: Ledger, entry: Entry, table: RawTable, columns: SessionColumns, options: SessionOptions
+) -> None:
     times, header = columns.times, columns.header
     last = ("end", times.end) if times.duration is None else ("duration", (times.duration,))
     for role, indexes in (("start", times.start), last, ("energy", columns.energy)):
@@ -143,6 +147,9 @@ def _say_columns(ledger: Ledger, entry: Entry, columns: SessionColumns, options:
         choice = " less ".join(reversed(names)) if role == "energy" else " with ".join(names)
         why = "--column says so" if role in options.columns else "by its name"
         entry.decide(role, f"column {choice}", why)
+    used = {*times.start, *times.end, times.duration, *columns.energy, *chain(*columns.cars)}
+    why = "they are not the energy delivered; --column energy=NAME takes one"
+    entry.decisions += Sheet(table, header).unused_columns(used, why)
     if times.of_flow:
         ledger.notices.append(
             f"{entry.file.name} seems to time the charging ('{header.joined(last[1])}'), not the stay on the "
@@ -177,22 +184,47 @@ def _cars(
 
 
 def _named_after_file(ledger: Ledger, file: RawFile, rows: pl.DataFrame) -> str:
-    """Files of one name are one car, unless they have it in different sessions at once."""
-    name = unicodedata.normalize("NFC", file.stem)
-    earlier = ledger.con.execute(
-        f"""SELECT epoch(plugged_in)::BIGINT, epoch(unplugged)::BIGINT FROM charging_rows
-        WHERE vehicle_id = {literal(name)}"""
-    ).fetchall()
-    held = pl.DataFrame(earlier, {"start_s": pl.Int64, "end_s": pl.Int64}, orient="row")
-    both = pl.concat([held, rows.select("start_s", "end_s")])
-    return f"{PurePath(file.key).parent.name}/{name}" if earlier and overlaps(both, pl.lit(name)) else name
+    """The file's name, after as many of its folders as it takes to tell it from another car of that name."""
+    name = stem = unicodedata.normalize("NFC", file.stem)
+    for folder in reversed(PurePath(file.key).parent.parts):
+        if not _is_another_car(ledger, name, rows):
+            break
+        name = f"{folder}/{name}"
+    if name != stem:
+        ledger.notices.append(
+            f"{file.name} has other sessions than the car '{stem}' over the same days, so it is another car, "
+            f"'{name}'. If they are one, name it with --car."
+        )
+    return name
+
+
+def _is_another_car(ledger: Ledger, name: str, rows: pl.DataFrame) -> bool:
+    """Whether the rows and the stored car of that name mostly differ, over the time that both cover."""
+    query = f"""SELECT epoch(plugged_in)::BIGINT AS start_s, epoch(unplugged)::BIGINT AS end_s
+        FROM charging_rows WHERE vehicle_id = {literal(name)}"""
+    stored, new = fetch_frame(ledger.con, query), rows.select("start_s", "end_s").drop_nulls()
+    if stored.is_empty() or new.is_empty():
+        return False
+
+    def has_own_sessions(own: pl.DataFrame, other: pl.DataFrame) -> bool:
+        first_s, last_s = other.select(pl.min("start_s"), pl.max("end_s")).row(0)
+        shared = own.filter(pl.col("end_s") > first_s, pl.col("start_s") < last_s).sort("start_s")
+        pairs = shared.join_asof(
+            other.sort("start_s"), on="start_s", strategy="nearest", tolerance=SAME_TIME_S
+        )
+        matched = pairs.filter((pl.col("end_s") - pl.col("end_s_right")).abs() < SAME_TIME_S).height
+        return shared.height - matched > max(matched, 1)
+
+    # One export of a car may leave out sessions that another has, so the test runs both ways.
+    return has_own_sessions(new, stored) and has_own_sessions(stored, new)
 
 
 def _sound(entry: Entry, rows: pl.DataFrame) -> pl.DataFrame:
-    rows = rows.select("car", "start_s", "end_s", "kwh")
+    rows = rows.select("car", "start_s", "end_s", "kwh").with_row_index().sort("car", "start_s", "end_s")
+    rows = rows.with_columns(session=(~REPEATS_PREVIOUS).cum_sum()).sort("index")
     for reason, is_faulty in _FAULTS.items():
         if (faulty := rows.filter(is_faulty)).height:
-            car, start_s, end_s, kwh = faulty.row(0)
+            _, car, start_s, end_s, kwh, _ = faulty.row(0)
             end = "no end" if end_s is None else show_stamp(end_s)
             energy = "no energy" if kwh is None else f"{kwh:g} kWh"
             entry.reject(reason, faulty.height, f"{car or 'no car'}, {show_stamp(start_s)}, {end}, {energy}")
@@ -225,10 +257,5 @@ def _rebuild(ledger: Ledger) -> None:
         )
     if read and not scattered and not scalar(con, "SELECT count(*) FROM charging_days"):
         ledger.notices.append("No car's sessions span a whole day yet, so charging_hours is empty.")
-    repeated = scalar(
-        con,
-        f"""SELECT count(*) FROM (SELECT 1 FROM charging_rows GROUP BY vehicle_id, plugged_in
-        HAVING min(file_id) < max(file_id) AND bool_or({one_of("file_id", read)}))""",
-    )
-    if repeated:
+    if repeated := repeated_sessions(con, read):
         ledger.notices.append(f"{repeated:,} sessions are in more than one file. The later file's are used.")

@@ -1,6 +1,7 @@
 """From the sessions that all the files gave to each car's stays, records and days."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,10 @@ from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S
+from flexdata.ingest.travel.charging.cars import SAME_TIME_S
 from flexdata.ingest.travel.spans import CarDays, covered, slot_after, spread
 from flexdata.warehouse.connection import Connection
-from flexdata.warehouse.tables import fetch_frame, insert_frame
+from flexdata.warehouse.tables import fetch_frame, insert_frame, scalar
 
 # The share of a charger's energy that reaches the battery: half of a round trip of 87%.
 CHARGING_EFFICIENCY = math.sqrt(0.87)
@@ -21,9 +23,21 @@ SCATTERED_CARS, SCATTERED_SESSIONS = 20, 10
 
 _BATCH_DAYS = 40_000
 
-# Where files overlap, a car's plug-in is taken from the last of them.
-_LATEST = """(FROM charging_rows
-    QUALIFY file_id = max(file_id) OVER (PARTITION BY vehicle_id, plugged_in))"""
+# The rows that a later file gives again: it has the car plugging in at the same time, or plugged in for most
+# of the session. Rows are paired by the days that they touch, so that the join stays small.
+_REPEATED = f"""(
+    WITH spans AS (
+        SELECT rowid AS row_id, file_id, vehicle_id, epoch(plugged_in)::BIGINT AS start_s,
+            epoch(unplugged)::BIGINT AS end_s,
+            unnest(generate_series((start_s - {SAME_TIME_S}) // {DAY_S}, end_s // {DAY_S})) AS day
+        FROM charging_rows
+    )
+    SELECT old.row_id, old.file_id, new.file_id AS later_file_id
+    FROM spans old JOIN spans new USING (vehicle_id, day)
+    WHERE new.file_id > old.file_id AND (abs(new.start_s - old.start_s) < {SAME_TIME_S}
+        OR 2 * (least(old.end_s, new.end_s) - greatest(old.start_s, new.start_s)) > old.end_s - old.start_s)
+)"""
+_LATEST = f"(FROM charging_rows WHERE rowid NOT IN (SELECT row_id FROM {_REPEATED}))"
 
 # A car's sessions are counted over all files, since a year of monthly exports is a history too.
 _SCATTERED = f"""
@@ -64,6 +78,12 @@ _RECORDS = f"""
 def scattered_files(con: Connection) -> dict[int, tuple[int, float]]:
     """By `file_id`, the count of cars and their median sessions, of the files that make no hours."""
     return {row[0]: row[1:] for row in con.execute(_SCATTERED).fetchall()}
+
+
+def repeated_sessions(con: Connection, file_ids: Collection[int]) -> int:
+    """How many sessions of earlier files these files give again."""
+    query = f"SELECT count(DISTINCT row_id) FROM {_REPEATED} WHERE {one_of('later_file_id', file_ids)}"
+    return int(scalar(con, query))
 
 
 def rebuild_records(con: Connection, synthetic_files: set[int]) -> None:

@@ -381,6 +381,26 @@ LOAD = {
         [*DAYS, READS[-1:]],
         "900\n",
     ),
+    "hours_as_decimals": day_rows(
+        "Date;" + ";".join(f"Wh {n / 2:g}".replace(".", ",") for n in range(48)),
+        lambda s: f"{s.at:%F}",
+        lambda s: str(s.wh),
+        ";",
+    ),
+    "ends_as_decimals": day_rows(
+        "Date," + ",".join(f"Wh_{n / 2}" for n in range(1, 49)), lambda s: f"{s.at:%F}", lambda s: str(s.wh)
+    ),
+    "times_with_points": day_rows(
+        "Date," + ",".join(f"{s.at:%H.%M} (Wh)" for s in DAYS[0]), lambda s: f"{s.at:%F}", lambda s: str(s.wh)
+    ),
+    "fractions_of_a_day": day_rows(
+        "Date," + ",".join(f"Wh {n / 48:.5f}" for n in range(48)), lambda s: f"{s.at:%F}", lambda s: str(s.wh)
+    ),
+    "counter_within_the_hour": table("No.,Time,Wh", lambda s: f"{s.number % 2 + 1},{s.at},{s.wh}"),
+    "counter_of_labelled_rows": table(
+        "ID,Time,Type,Wh",
+        lambda s: f"{s.unix // 900},{s.at},Import,{s.wh}\n{s.unix // 900 + 1},{s.at},Export,3",
+    ),
     "json_by_name": json.dumps(
         {
             "unit": "Wh",
@@ -548,6 +568,14 @@ REFUSED = {
             DAYS,
         ),
         "47 readings a day",
+    ),
+    "half_the_columns_unplaced": (
+        day_rows(
+            "Date," + ",".join(f"Wh {n},Wh {n}.7" for n in range(24)),
+            lambda s: f"{s.at:%F}",
+            lambda s: str(s.wh),
+        ),
+        "24 of its columns fit no time",
     ),
     "trailing_comma": (LOAD["json_pairs"][:-1] + ",}", "Correct it"),
     "cut_off_xml": (LOAD["green_button"][:2000], "damaged"),

@@ -1,11 +1,12 @@
 """Other suppliers' and languages' ways of giving the same two days."""
 
+import re
 from datetime import UTC, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.ingest.kit import CLNR_HEADER, clnr_line, decided, meter_lines, times
+from tests.ingest.kit import CLNR_HEADER, clnr_line, decided, meter_lines, notices_of, rejects_of, times
 from tests.ingest.meters import exports
 from tests.ingest.meters.exports import table
 
@@ -128,3 +129,81 @@ def test_tc5_has_its_step_inferred_and_the_wider_valid_dates(bench):
         ("2012-02-11",),
     ]
     assert bench.hours() == {"2012-10-20 10": 1, "2012-10-20 11": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("contents", "unused"),
+    [
+        (rows("Time,Import Wh,Export Wh,,Note", "{at},{wh},3,4,fine"), ["'Export Wh'", "column 4"]),
+        (rows("Time,Day Wh,Night Wh,Cost", "{at},{half},{half},4"), ["'Cost'"]),
+        (
+            exports.day_rows(
+                "Date," + ",".join(f"Import Wh {n},Export Wh {n}" for n in range(1, 49)) + ",Standing charge",
+                lambda s: f"{s.at:%F}",
+                lambda s: f"{s.wh},3" + (",50" if s.number == 48 else ""),
+            ),
+            ["'Export Wh 1'", "and 24 more", "'Standing charge'"],
+        ),
+    ],
+    ids=["plain", "bands", "a_row_a_day"],
+)
+def test_columns_of_numbers_that_are_not_used_are_reported(bench, contents, unused):
+    (file,) = bench.read("meter", contents).files
+    assert bench.hours() == pytest.approx(HOURS)
+    reported = " ".join(each.choice for each in file.decisions if each.topic == "unused columns")
+    assert [name for name in unused if name not in reported] == []
+    assert not re.search("Import|Day|Night|Note|Time", reported)
+
+
+def test_numbered_homes_that_are_read_in_turn_are_not_a_row_counter(bench):
+    lines = [f"{n},{at + timedelta(seconds=n)},{n}" for at in times("2024-01-20", 4) for n in range(1, 9)]
+    bench.read("meter", ["id,time,kWh", *lines])
+    assert len(bench.homes()) == 8
+
+
+def test_nem12_intervals_flagged_null_are_missing_and_the_move_to_the_uk_is_said(bench):
+    day = "300,2024012{},{},V,,,20240123,"
+    lines = ["100,NEM12,202401230900,A,B", "200,N1,E1,E1,E1,N1,M1,kWh,30,"]
+    lines += [day.format(0, ",".join(["1"] * 20 + ["0"] * 4 + ["1"] * 24)), "400,1,20,A,,", "400,21,24,N,,"]
+    lines += ["400,25,48,S14,32,", day.format(1, ",".join(["1"] * 46 + ["0"] * 2)), "400,47,48,N,,"]
+    summary = bench.read("meter", lines)
+    assert rejects_of(summary) == {"value is missing": 6}
+    assert list(bench.hours().values()) == [2] * 45
+    assert "moved to the UK clock" in notices_of(summary)
+    assert "400 record" in bench.refusal("meter", [*lines, "400,47,49,N,,"])
+
+
+def test_green_button_readings_without_times_share_their_block(bench):
+    blocks = "".join(
+        f"<IntervalBlock><interval><duration>86400</duration><start>{day[0].unix}</start></interval>"
+        + "".join(f"<IntervalReading><value>{step.wh}</value></IntervalReading>" for step in day)
+        + "</IntervalBlock>"
+        for day in exports.DAYS
+    )
+    feed = '<feed xmlns="http://naesb.org/espi"><entry><ReadingType><uom>72</uom></ReadingType></entry>'
+    feed += f"<entry><content>{blocks}</content></entry></feed>"
+    assert "moved to the UK clock" in notices_of(bench.read("meter", feed))
+    assert bench.hours() == pytest.approx(HOURS)
+    assert "gives its time" in bench.refusal("meter", re.sub("<start>.*?</start>", "", feed))
+
+
+@pytest.mark.parametrize("mark", ["Z", "+00:00"])
+def test_timezone_overrules_a_mark_of_utc_on_every_stamp(bench, mark):
+    summary = bench.read("meter", rows("Time,Wh", "{at}" + mark + ",{wh}"), timezone="Europe/London")
+    assert bench.hours() == pytest.approx(HOURS)
+    assert "again without --timezone" in notices_of(summary)
+
+
+def test_timezone_does_not_overrule_offsets_that_follow_the_clocks(bench):
+    stamps = ["2024-10-27T01:00+01:00", "2024-10-27T01:30+01:00", "2024-10-27T01:00Z", "2024-10-27T01:30Z"]
+    lines = ["Time,kWh", *(f"{at},1" for at in reversed(stamps))]
+    assert "--timezone was not used" in notices_of(bench.read("meter", lines, timezone="Europe/Paris"))
+    assert bench.hours() == {"2024-10-27 01": 4}
+
+
+def test_a_column_of_homes_overrules_home_until_it_is_set_aside(bench):
+    lines = rows("MPAN,Time,Wh", "12,{at},{wh}")
+    assert "--column home=none" in notices_of(bench.read("meter", lines, home="mine"))
+    bench.read("meter", lines, home="mine", columns={"home": "none"})
+    assert bench.homes() == {"mine": pytest.approx(HOURS)}

@@ -7,7 +7,7 @@ import pytest
 
 from flexdata.ingest import sample_charging
 from flexdata.ingest.travel.charging.durations import parse_duration
-from tests.ingest.kit import SAVED_AS, decided, rejects_of
+from tests.ingest.kit import SAVED_AS, decided, notices_of, rejects_of
 
 CASES = Path(__file__).parents[2] / "cases"
 HEADER = "Car,Plugged in,Unplugged,kWh"
@@ -179,6 +179,95 @@ def test_scattered_sessions_make_no_hours_until_another_file_fills_them_in(bench
     assert bench.ingest("charging").step_id is None
     bench.read("charging", nightly(20, range(7, 11)), "second.csv")
     assert bench.sql(totals) == [(220, 220, 200)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "again",
+    [
+        ["a,2023-02-13 18:10:23,2023-02-14 07:40:41,12.5"],
+        ["a,2023-02-13 18:09:40,2023-02-14 07:39:55,12.5"],
+        ["a,2023-02-13 18:14:00,2023-02-14 07:40:00,12.5"],
+        [f"a,2023-02-13 18:10:23,{DONE},10", f"a,{DONE},{OUT},2.5"],
+    ],
+    ids=["cut", "rounded", "late", "in_parts"],
+)
+def test_another_export_of_a_session_counts_once_in_either_order(new_bench, again):
+    files = {"minutes.csv": [HEADER, f"a,{IN},{OUT},12.5"], "seconds.csv": [HEADER, *again]}
+    for names in (list(files), list(files)[::-1]):
+        bench = new_bench()
+        summaries = [bench.read("charging", files[name], name) for name in names]
+        assert bench.sql("SELECT kwh FROM charging_sessions") == [(12.5,)]
+        assert "more than one file" in notices_of(summaries[1])
+
+
+def test_two_exports_joined_in_one_file_count_once(bench):
+    lines = [line.partition(",")[2] for line in nightly(1, range(12))]
+    summary = bench.read("charging", [*lines, *(line.replace(":00,", ":31,") for line in lines[1:])])
+    assert bench.sql("SELECT count(*), sum(kwh) FROM charging_sessions") == [(12, 108)]
+    assert summary.files[0].rows_rejected == 12
+
+
+def test_other_sessions_in_another_file_are_still_joined(bench):
+    bench.write("a.csv", [HEADER, f"a,{IN},{DONE},10"])
+    bench.write("b.csv", [HEADER, "a,2023-02-13 19:00,2023-02-13 19:10,0.5", f"a,2023-02-13 21:50,{OUT},2"])
+    bench.ingest("charging")
+    assert stays(bench) == [STAY]
+
+
+@pytest.mark.slow
+def test_files_of_one_name_are_one_car_unless_they_differ_over_the_same_days(bench):
+    days = {"a": range(0, 12, 3), "b": range(1, 12, 3), "c": range(2, 12, 3), "d": range(6, 21, 3)}
+    for folder, own in days.items():
+        bench.write(f"{folder}/data/s.csv", [line.partition(",")[2] for line in nightly(1, own)])
+    assert "another car, 'c/data/s'" in notices_of(bench.ingest("charging"))
+    counts = bench.sql("SELECT vehicle_id, count(*) FROM charging_sessions GROUP BY ALL")
+    assert dict(counts) == {"s": 7, "data/s": 4, "c/data/s": 4}
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "options", "minutes"),
+    [
+        ("Duration__mm_ss_", "45:30", {}, 45.5),
+        ("Duration (min:sec)", "45:30", {}, 45.5),
+        ("Duration", "45:30", {"duration_unit": "min"}, 45.5),
+        ("Duration", "1:05:12", {}, 45.5),
+        ("Duration (hh:mm)", "1:05:12", {}, 2730),
+        ("Duration", "50:30:00", {}, 2730),
+    ],
+)
+def test_a_duration_of_two_fields_follows_the_header_or_its_column(bench, name, last, options, minutes):
+    bench.read("charging", [f"Start,{name},kWh", f"{IN},45:30,4", f"2023-02-20 18:00,{last},4"], **options)
+    assert bench.sql("SELECT epoch(unplugged - plugged_in) / 60 FROM charging_sessions")[0] == (minutes,)
+
+
+def test_durations_that_look_like_minutes_but_do_not_say_are_refused(bench):
+    rows = [f"2023-02-{day} 18:00,{day + 20}:10,4" for day in (13, 16, 19, 22)]
+    assert "--duration-unit min" in bench.refusal("charging", ["Start,Duration,kWh", *rows])
+
+
+def test_a_session_may_end_earlier_on_the_clock_only_when_the_clocks_go_back(bench):
+    spans = {
+        "local": ("2024-10-27 01:40", "2024-10-27 01:20"),
+        "offsets": ("2024-10-27T01:40+01:00", "2024-10-27T01:20Z"),
+        "utc": ("2024-10-27T00:40Z", "2024-10-27T01:20Z"),
+        "backwards": ("2024-10-27T01:40Z", "2024-10-27T01:20Z"),
+        "other night": ("2024-10-20 01:40", "2024-10-20 01:20"),
+        "too early": ("2024-10-27 01:10", "2024-10-27 00:50"),
+    }
+    bench.read("charging", [HEADER, *(f"{car},{start},{end},4" for car, (start, end) in spans.items())])
+    kept = ("local", "offsets", "utc")
+    assert stays(bench) == [(car, "2024-10-27 01:40", "2024-10-27 02:20", 4) for car in kept]
+
+
+def test_unused_options_and_columns_are_named(bench):
+    lines = [f"{HEADER},Solar (kWh)", "a,2023-07-01T17:00Z,2023-07-02T06:00Z,9,2"]
+    summary = bench.read("charging", lines, timezone="Europe/London", duration_unit="h")
+    assert "not read as --timezone says" in notices_of(summary)
+    assert "--duration-unit was not used" in notices_of(summary)
+    assert decided(summary, "unused columns").choice == "'Solar (kWh)'"
+    bench.read("charging", lines, clock="UTC")
+    assert stays(bench) == [("a", "2023-07-01 17:00", "2023-07-02 06:00", 9)]
 
 
 def test_a_meters_export_is_not_sessions(bench):
