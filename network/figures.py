@@ -127,7 +127,7 @@ def check_imports(feeder: LvFeeder, imports: HomeImports, progress: Progress = s
         steps=steps,
         step_minutes=imports.clock.step_minutes,
         synthetic=tuple(sorted({*imports.synthetic, *["feeder"] * feeder.synthetic})),
-        notices=(*feeder.notices, *_notices(feeder, imports, flows)),
+        notices=(*feeder.notices, *imports.notices, *_notices(feeder, imports, flows)),
         imports=imports,
         flows=flows,
     )

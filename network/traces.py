@@ -24,6 +24,7 @@ class HomeImports:
     times: pl.DataFrame
     clock: Clock
     synthetic: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
 
 
 def read_trace(path: PathLike) -> HomeImports:
@@ -46,11 +47,19 @@ def _imports(trace: pl.LazyFrame, name: str) -> HomeImports:
     columns = trace.collect_schema().names()
     if missing := [column for column in _NEEDED if column not in columns]:
         raise FlexdataError(f"{name} has no column {', '.join(missing)}. A trace needs {', '.join(_NEEDED)}.")
-    rows = trace.select(
-        *map(_numbers, _NEEDED),
-        _numbers("minute") if "minute" in columns else pl.lit(0.0).alias("minute"),
-        *(pl.col(label).cast(pl.String) for label in ("date", "synthetic") if label in columns),
-    ).collect(engine="streaming")
+    # Editors and spreadsheets leave empty lines, and lines of commas.
+    filled = pl.any_horizontal(pl.col(_NEEDED).cast(pl.String).str.strip_chars() != "")
+    rows = (
+        trace.with_row_index("_row", offset=1)
+        .filter(filled)
+        .select(
+            "_row",
+            *map(_numbers, _NEEDED),
+            _numbers("minute") if "minute" in columns else pl.lit(0.0).alias("minute"),
+            *(pl.col(label).cast(pl.String) for label in ("date", "synthetic") if label in columns),
+        )
+        .collect(engine="streaming")
+    )
     _refuse_bad_values(rows, name)
     rows = rows.cast(dict.fromkeys(_LARGEST, pl.Int64))
     times = rows.select(*_TIME, pl.col("^date$")).unique(_TIME, keep="first").sort(_TIME)
@@ -66,7 +75,13 @@ def _imports(trace: pl.LazyFrame, name: str) -> HomeImports:
     labels: list[str] = rows["synthetic"].drop_nulls().unique().to_list() if "synthetic" in columns else []
     synthetic = tuple(sorted({kind for label in labels for kind in label.split("+") if kind.isalpha()}))
     kw = placed["import_kwh"].to_numpy().reshape(-1, homes) / clock.step_h
-    return HomeImports(kw, times, clock, synthetic)
+    notices = []
+    if "minute" in columns and not rows["minute"].max():
+        notices.append(
+            f"Every minute in {name} is 0, so each import_kwh is taken as a whole hour's. If it is half an "
+            "hour's, the true power is twice as high: add the rows for minute 30."
+        )
+    return HomeImports(kw, times, clock, synthetic, tuple(notices))
 
 
 def _numbers(column: str) -> pl.Expr:
@@ -87,4 +102,6 @@ def _refuse_bad_values(rows: pl.DataFrame, name: str) -> None:
     rules["import_kwh"] = rows["import_kwh"].is_finite(), "a number"
     for column, (good, wanted) in rules.items():
         if len(bad := (~good.fill_null(value=False)).arg_true()):
-            raise FlexdataError(f"{name}, row {bad[0] + 1} after the header: {column} must be {wanted}.")
+            raise FlexdataError(
+                f"{name}, row {rows['_row'][bad[0]]} after the header: {column} must be {wanted}."
+            )

@@ -58,7 +58,7 @@ def print_check(check: "NetworkCheck") -> None:
 
 def print_hosting(study: "HostingStudy") -> None:
     say(f"{study.homes} homes under {study.scenario}, on {study.feeder} at {study.source_pu:g} pu.")
-    say(f"Shares keep the limits in 99% of steps, as the median over placements ({study.placements}).")
+    say(f"Shares keep the limits in 99% of each week, as the median over placements ({study.placements}).")
     say(synthetic_label(study.synthetic))
     _print_capacities(study.results, "coldest", study.coldest_weeks)
     _print_capacities(study.pv_results, "sunniest", study.sunniest_weeks)

@@ -49,7 +49,7 @@ class _Conductors(Element):
                 )
             self.phases = int(number(value))
         elif name == "normamps":
-            self.rating_a = number(value) or None
+            self.rating_a = number(value, 1) if number(value) else None
         elif name in _BY_MATRIX:
             raise unsupported("a line by matrix or geometry", "Give its sequence values: r1, x1, r0 and x0")
         else:

@@ -43,8 +43,12 @@ class HostingCapacity:
     shares: tuple[float, ...]
 
 
-def passed_limit(flow: PowerFlow, import_kw: Floats) -> str | None:
-    """The limit passed most often by (steps, homes) imports, or None if all hold together in 99% of steps."""
+def passed_limit(flow: PowerFlow, import_kw: Floats, weeks: int = 1) -> str | None:
+    """The limit passed most often in the worst week, or None if all hold together in 99% of each week.
+
+    `import_kw` is (steps, homes), for `weeks` weeks of equal length. Each is judged alone, so that a mild
+    week cannot make up for a hard one.
+    """
     flows, drawing = flow.solve(import_kw), import_kw.sum(axis=1) >= 0
     # A step with no solution is past the collapse of the voltage.
     passed = {
@@ -53,10 +57,12 @@ def passed_limit(flow: PowerFlow, import_kw: Floats) -> str | None:
         "low voltage": (flows.voltage_v < LOWEST_LEGAL_V).any(axis=1) | (~flows.solved & drawing),
         "high voltage": (flows.voltage_v > HIGHEST_LEGAL_V).any(axis=1) | (~flows.solved & ~drawing),
     }
-    breaches = np.logical_or.reduce(list(passed.values())).sum()
-    if breaches * _STEPS_PER_BREACH <= len(import_kw):
+    by_week = {limit: steps.reshape(weeks, -1) for limit, steps in passed.items()}
+    breaches = np.logical_or.reduce(list(by_week.values())).sum(axis=1)
+    worst = breaches.argmax()
+    if breaches[worst] * _STEPS_PER_BREACH <= len(import_kw) // weeks:
         return None
-    return max(passed, key=lambda limit: passed[limit].sum())
+    return max(by_week, key=lambda limit: by_week[limit][worst].sum())
 
 
 def fill_feeder(limit_with: Callable[[Bools], str | None], order: Ints) -> tuple[int, str]:

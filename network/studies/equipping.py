@@ -13,10 +13,9 @@ from flexdata.network.power_flow import PowerFlow
 from flexdata.network.studies.capacity import HostingCapacity, fill_feeder, over_placements, passed_limit
 from flexdata.network.studies.street import FeederStreet
 
+_DEVICES = ("car", "heating", "pv", "store")
 # A home with no equipment has no controller either, so none of its load waits.
-_BARE = {f"street.{device}_share": 0 for device in ("car", "heating", "pv", "store")} | {
-    "loads.deferrable_share": 0
-}
+_BARE = {f"street.{device}_share": 0 for device in _DEVICES} | {"loads.deferrable_share": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,7 @@ class Equipping:
 
 def equip_street(
     street: FeederStreet,
+    weeks: int,
     without: Sequence[str],
     players: Sequence[Player],
     orders: Sequence[Ints],
@@ -41,6 +41,7 @@ def equip_street(
 
     Args:
         street: The feeder and its days.
+        weeks: How many weeks those days are.
         without: The scenario's devices that even an equipped home lacks, among "car", "heating" and "pv".
         players: The controllers.
         orders: For each placement, the order in which homes are equipped.
@@ -49,7 +50,10 @@ def equip_street(
     Returns:
         The capacities, or None if that leaves nothing to equip a home with.
     """
-    equipped = street.homes({f"street.{device}_share": 0 for device in without})
+    # The share of homes is what the study varies, so the scenario's shares only say which devices count.
+    shares = {device: getattr(street.scenario.street, f"{device}_share") for device in _DEVICES}
+    fitted = [device for device, share in shares.items() if share and device not in without]
+    equipped = street.homes({f"street.{device}_share": int(device in fitted) for device in _DEVICES})
     if not any(equipped[device].any() for device in ("has_car", "heated", "has_pv")):
         return None
     equipment, flow = _described(equipped), PowerFlow(street.feeder, len(equipped))
@@ -59,12 +63,19 @@ def equip_street(
         name, filled = player.strategy.name, list[tuple[int, str]]()
         progress(f"{name}: {equipment}", 0, len(orders))
         full_kw[name] = street.import_kw(street.play(player, equipped))
-        limit_with = _limits(flow, _imports(street, player, equipped, full_kw[name], bare_kw))
+        limit_with = _limits(flow, weeks, _imports(street, player, equipped, full_kw[name], bare_kw))
         for order in orders:
             filled.append(fill_feeder(limit_with, order))
             progress(f"{name}: {equipment}", len(filled), len(orders))
         capacities.append(over_placements(name, equipment, filled, len(equipped)))
-    return Equipping(street, tuple(capacities), bare_kw, full_kw, tuple(_notices(flow, bare_kw, equipment)))
+    notices = [
+        f"street.{device}_share={shares[device]:g} is not used: every equipped home counts as having that "
+        "device. Set it to 0 to leave the device out."
+        for device in fitted
+        if shares[device] < 1
+    ]
+    notices += _notices(flow, bare_kw, weeks, equipment)
+    return Equipping(street, tuple(capacities), bare_kw, full_kw, tuple(notices))
 
 
 def _imports(
@@ -84,13 +95,13 @@ def _imports(
     return replayed
 
 
-def _limits(flow: PowerFlow, imports: Callable[[Bools], Floats]) -> Callable[[Bools], str | None]:
+def _limits(flow: PowerFlow, weeks: int, imports: Callable[[Bools], Floats]) -> Callable[[Bools], str | None]:
     """All placements share the empty street and the full one, so answers are remembered."""
     known: dict[bytes, str | None] = {}
 
     def limit_with(chosen: Bools) -> str | None:
         if (key := chosen.tobytes()) not in known:
-            known[key] = passed_limit(flow, imports(chosen))
+            known[key] = passed_limit(flow, imports(chosen), weeks)
         return known[key]
 
     return limit_with
@@ -99,12 +110,17 @@ def _limits(flow: PowerFlow, imports: Callable[[Bools], Floats]) -> Callable[[Bo
 def _described(homes: Records) -> str:
     heater = "heat pump" if homes["on_street"].any() else "electric heating"
     names = {"has_car": "car", "heated": heater, "has_pv": "PV", "store_capacity_kwh": "home battery"}
-    *first, last = (name for device, name in names.items() if homes[device].any())
+    # A type of home may lack a device whatever its share.
+    *first, last = (
+        name if homes[device].all() else f"{name} (in some)"
+        for device, name in names.items()
+        if homes[device].any()
+    )
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _notices(flow: PowerFlow, bare_kw: Floats, equipment: str) -> Iterator[str]:
-    if limit := passed_limit(flow, bare_kw):
+def _notices(flow: PowerFlow, bare_kw: Floats, weeks: int, equipment: str) -> Iterator[str]:
+    if limit := passed_limit(flow, bare_kw, weeks):
         source_pu = flow.feeder.substation.source_pu
         advice = {
             "high voltage": f"Its source is at {source_pu:g} pu: study it at a lower one, as with "
@@ -115,5 +131,5 @@ def _notices(flow: PowerFlow, bare_kw: Floats, equipment: str) -> Iterator[str]:
         }
         yield (
             f"The feeder fails at a share of 0: with no {equipment} in any home, it is already limited by "
-            f"{limit} in over 1% of steps. {advice[limit]}"
+            f"{limit} in over 1% of a week's steps. {advice[limit]}"
         )

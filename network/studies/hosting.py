@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from flexdata.core.days import MAX_SEED
+from flexdata.core.days import HOME_SERIES, MAX_SEED
 from flexdata.core.errors import FlexdataError, require_range, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
@@ -103,7 +103,8 @@ def hosting_capacity(
     """Find the largest share of homes that can be equipped while the limits hold in 99% of steps.
 
     An equipped home has the scenario's car and heat pump, or else its PV, and any home battery. The other
-    homes draw only their household load. The result is kept for the report.
+    homes draw only their household load. Each week is played and judged alone, so more weeks never give a
+    larger share. The result is kept for the report.
 
     Args:
         warehouse: Holds the fitted days, the grid data and any run.
@@ -142,7 +143,7 @@ def hosting_capacity(
 
     def season(hard: HardWeeks, without: Sequence[str]) -> Equipping | None:
         street = _street(cables, chosen, inputs, hard, seed)
-        return equip_street(street, without, players, orders, progress)
+        return equip_street(street, len(hard.spans), without, players, orders, progress)
 
     cold, sunny = coldest_weeks(inputs.window, weeks), sunniest_weeks(inputs.window, weeks)
     winter, summer = season(cold, ["pv"]), season(sunny, ["car", "heating"])
@@ -194,8 +195,17 @@ def _players(
 
 
 def _street(feeder: LvFeeder, scenario: Scenario, inputs: Inputs, hard: HardWeeks, seed: int) -> FeederStreet:
-    """Households that no policy was trained on, though it may have met these dates."""
-    source, homes = replace(inputs.held_out(seed, whole_window=True), grid=hard.grid), len(feeder.points)
-    lengths = episode_lengths(scenario, len(hard.grid), hard.grid.dates)
-    check_run_size(scenario, homes, lengths)
-    return FeederStreet(feeder, scenario, source.days(range(homes), len(hard.grid)), lengths)
+    """Households that no policy was trained on, though it may have met these dates.
+
+    Each week is generated and played afresh, so it is the same whichever other weeks are studied.
+    """
+    source, homes = inputs.held_out(seed, whole_window=True), range(len(feeder.points))
+    grids = [hard.grid.take(week) for week in np.split(np.arange(len(hard.grid)), len(hard.spans))]
+    lengths = [length for grid in grids for length in episode_lengths(scenario, len(grid), grid.dates)]
+    check_run_size(scenario, len(homes), lengths)
+    weeks = [replace(source, grid=grid).days(homes, len(grid)) for grid in grids]
+    series: dict[str, Any] = {
+        name: np.hstack([getattr(week, name) for week in weeks]) for name in HOME_SERIES
+    }
+    days = replace(source, grid=hard.grid).days(homes, len(hard.grid))
+    return FeederStreet(feeder, scenario, replace(days, **series), lengths)

@@ -108,8 +108,10 @@ def _basis(origin: StudyOrigin, street: FeederStreet) -> str:
     scenario = scenario_mapping(street.scenario) | {"learning": None}
     files = sorted((file.kind, file.digest) for file in origin.files)
     parts = (origin.stage, origin.seed, origin.fit_step_id, files, scenario, np.asarray(days.dates).tolist())
+    # Earlier releases ran hosting's weeks together, so their results are not comparable.
+    method = ["week by week"] if origin.stage == "hosting" else []
     return blake2b(
-        ascii((*parts, feeder.substation, feeder.cables, feeder.points)).encode(), digest_size=8
+        ascii((*parts, *method, feeder.substation, feeder.cables, feeder.points)).encode(), digest_size=8
     ).hexdigest()
 
 

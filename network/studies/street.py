@@ -16,15 +16,16 @@ from flexdata.learn.scenario.files import load_scenario
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import PHASES
 from flexdata.network.checking import FeederLike, chosen_feeder
-from flexdata.network.feeder import ASSUMED_RATING_A, NOMINAL_V, LvFeeder
-from flexdata.network.power_flow import IMPORT_POWER_FACTOR
+from flexdata.network.feeder import LvFeeder
+from flexdata.network.figures import LOWEST_LEGAL_V
+from flexdata.network.power_flow import IMPORT_POWER_FACTOR, PowerFlow
 from flexdata.network.traces import HomeImports
 
 DEFAULT_PRESET = "uk-street"
 # The most that `street.homes_per_feeder` takes. A larger feeder is still played whole.
 _MOST_HOMES = 500
-# A scenario's limit on a phase may be this many times the cable's before that is worth a notice.
-_LOOSE_LIMIT = 1.1
+# A load on the busiest phase that any feeder can carry.
+_PROBE_KW = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,30 @@ def as_one_feeder(scenario: Scenario, feeder: LvFeeder) -> Scenario:
 
 
 def limit_notices(scenario: Scenario, feeder: LvFeeder, players: Iterable[Player]) -> Iterator[str]:
-    """A warning if some controller keeps to the scenario's limit on a phase, and the cable's is lower."""
+    """A warning if some controller keeps to the scenario's limit on a phase, and the feeder's is lower."""
     heeded = scenario.network.dimming or any(one.policy or one.strategy.name == "optimal" for one in players)
+    if not (scenario.on_street and heeded):
+        return
     phase_homes = math.ceil(len(feeder.points) / PHASES)
-    allowed_kw = scenario.network.phase_kw_per_home * phase_homes
-    rating_a = sum(head.rating_a or ASSUMED_RATING_A for head in feeder.heads)
-    carried_kw = rating_a * NOMINAL_V * IMPORT_POWER_FACTOR / 1000
-    if scenario.on_street and heeded and allowed_kw > _LOOSE_LIMIT * carried_kw:
+    allowed_kw, safe_kw = scenario.network.phase_kw_per_home * phase_homes, safe_phase_kw(feeder)
+    if allowed_kw > safe_kw:
         yield (
-            f"The scenario allows {allowed_kw:.0f} kW a phase, but this feeder's {rating_a:g} A is about "
-            f"{carried_kw:.0f} kW. To control for the real cable, add --set "
-            f"network.phase_kw_per_home={carried_kw / phase_homes:.2f}."
+            f"The scenario allows {allowed_kw:.1f} kW a phase, but this feeder's ratings allow {safe_kw:.1f} "
+            "kW at the lowest legal voltage. To control for the real feeder, add --set "
+            f"network.phase_kw_per_home={math.floor(100 * safe_kw / phase_homes) / 100:.2f}."
         )
+
+
+def safe_phase_kw(feeder: LvFeeder) -> float:
+    """The import a phase, in kW, that keeps the cables and transformer within rating at any legal voltage.
+
+    Homes draw constant power, so their current is highest at the lowest voltage. A light, even load shows
+    how a phase's current divides between the cables: a spare one carries none, and parallel ones share it.
+    """
+    homes, phase_homes = len(feeder.points), np.bincount(feeder.phases)
+    flows = PowerFlow(feeder, homes).solve(np.full((1, homes), _PROBE_KW / phase_homes.max()))
+    transformer_loading = (
+        _PROBE_KW * np.count_nonzero(phase_homes) / IMPORT_POWER_FACTOR / feeder.substation.rating_kva
+    )
+    loading = max(flows.cable_loading.max(), transformer_loading)
+    return float(_PROBE_KW / loading * LOWEST_LEGAL_V / flows.voltage_v.mean())

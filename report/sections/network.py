@@ -134,8 +134,9 @@ def _hosting_chart(study: StoredFeederStudy) -> Chart:
         panels.append(Panel(capitalised(equipment), alt, draw, study.synthetic, heights_in=(height_in,)))
     caption = (
         "The largest share of homes that can be equipped while the voltage, the cables and the transformer "
-        "keep their limits in 99% of steps: in the coldest weeks for cars and heating, and the sunniest for "
-        "PV. Each tick is one random choice of which homes come first, and the bar is their median."
+        "keep their limits in 99% of each week's steps: in the coldest weeks for cars and heating, and the "
+        "sunniest for PV. Each tick is one random choice of which homes come first, and the bar is their "
+        "median."
     )
     return Chart(
         "hosting", "What the feeder can host", caption, panels, _basis(study, dated=False), study.stale

@@ -46,6 +46,8 @@ def test_unsolved_steps_are_reported_on_the_synthetic_feeder(cli, tmp_path):
         (HEADER, "no rows"),
         ("day,home,hour\n0,0,0\n", "no column import_kwh"),
         (HEADER + "0,0,0,0,1\n0,0,1,0,nan\n", "row 2 after the header: import_kwh"),
+        (HEADER + "0,0,0,0,1\n\n0,0,1,0,\n", "row 3 after the header: import_kwh"),
+        (HEADER + "\n\n", "no rows"),
         (HEADER + "0,0,0,15,1\n", "minute must be 0 or 30"),
         (HEADER + "0,0,24,0,1\n", "hour must be"),
         (HEADER + "0,1,0,0,1\n", "counted from 0"),
@@ -57,6 +59,25 @@ def test_a_bad_trace_is_refused(cases, tmp_path, text, cause):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(FlexdataError, match=cause):
         check_trace(tmp_path / "t.csv", feeder=cases / "feeder/csv")
+
+
+@pytest.mark.parametrize("blank", ["\n", "\r\n\r\n", "  \n", ",,,,\n"])
+def test_blank_lines_in_a_trace_are_passed_over(tmp_path, blank):
+    (tmp_path / "t.csv").write_text(f"{HEADER}0,0,0,0,1\n{blank}0,0,0,30,2\n{blank}", newline="")
+    assert check_trace(tmp_path / "t.csv").imports.kw.tolist() == [[2], [4]]
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [
+        (HEADER + "0,0,0,0,1\n0,0,1,0,1\n", True),
+        (HEADER + "0,0,0,0,1\n0,0,0,30,1\n", False),
+        ("day,home,hour,import_kwh\n0,0,0,1\n", False),
+    ],
+)
+def test_minutes_that_are_all_0_are_pointed_out(tmp_path, text, warned):
+    (tmp_path / "t.csv").write_text(text)
+    assert ("taken as a whole hour's" in " ".join(check_trace(tmp_path / "t.csv").notices)) == warned
 
 
 def test_the_voltages_never_replace_the_trace(tmp_path):

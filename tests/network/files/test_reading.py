@@ -32,6 +32,7 @@ def append(file, text):
         ("New LineCode.m rmatrix=[1|0 1|0 0 1]\nNew Line.x 4 9 m", "LineCode.m, rmatrix"),
         ("New Line.x 4 9 nothing", "'nothing' is not defined"),
         ("New Line.x 4 9 spur_25 -3", "Line.x, length"),
+        ("New Line.x 4 9 spur_25 normamps=1e-320", "Line.x, normamps: 1e-320 is not between 1"),
         ("New Line.x 4 9 spur_25 nan", "Line.x, length"),
         ("New Line.x 4 9 spur_25 3 units=yards", "Unknown unit 'yards'"),
         ("New Line.x 4 9 spur_25 colour=red", "no property 'colour'"),

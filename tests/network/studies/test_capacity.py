@@ -26,6 +26,14 @@ def test_a_limit_may_be_passed_in_one_step_of_a_hundred(feeder, kw, limit):
     assert passed_limit(flow, import_kw) == limit
 
 
+def test_mild_weeks_do_not_make_up_for_a_hard_one():
+    flow, import_kw = PowerFlow(typical_feeder(homes=3).with_head_rating(20), 3), np.ones((400, 3))
+    import_kw[[0, 100, 200]] = 5
+    assert passed_limit(flow, import_kw, weeks=4) is None
+    import_kw[201] = 5
+    assert passed_limit(flow, import_kw, weeks=4) == "cable"
+
+
 def test_the_limits_share_their_one_step_in_a_hundred():
     import_kw = np.ones((200, 3))
     import_kw[:2], import_kw[2] = 10, -8

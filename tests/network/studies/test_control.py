@@ -1,11 +1,13 @@
 import json
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
 from flexdata import learn
 from flexdata.core import FlexdataError
-from flexdata.network import check_controller, check_trace
+from flexdata.network import check_controller, check_trace, typical_feeder
+from flexdata.network.studies.street import safe_phase_kw
 from flexdata.warehouse import query
 from flexdata.warehouse.connection import reading
 
@@ -78,8 +80,33 @@ def test_a_scenario_that_allows_more_than_the_cable_is_pointed_out(warehouse):
         )
         return " ".join(check.notices)
 
-    assert "network.phase_kw_per_home=2.19" in notices(**{"network.dimming": True})
+    assert "network.phase_kw_per_home=2.05" in notices(**{"network.dimming": True})
     assert "phase_kw_per_home" not in notices()
+
+
+def test_a_spare_cable_does_not_silence_the_suggested_limit(warehouse):
+    feeder = typical_feeder(homes=3)
+    spares = [replace(feeder.heads[0], name=f"spare{n}", end=f"nowhere{n}") for n in range(3)]
+    check = check_controller(
+        warehouse,
+        controller="timer",
+        feeder=replace(feeder, cables=(*spares, *feeder.cables)),
+        cable_amps=10,
+        days=1,
+        changes={"network.dimming": True},
+    )
+    assert "network.phase_kw_per_home=2.05" in " ".join(check.notices)
+
+
+def test_the_safe_limit_follows_parallel_cables_a_weaker_one_further_on_and_the_transformer():
+    feeder, kw_per_a = typical_feeder(homes=30).with_head_rating(100), 0.2162 * 0.95
+    head, service, second, *rest = feeder.cables
+    doubled = replace(feeder, cables=(head, replace(head, name="twin"), service, second, *rest))
+    weakened = replace(feeder, cables=(head, service, replace(second, rating_a=50), *rest))
+    assert safe_phase_kw(feeder) == pytest.approx(100 * kw_per_a, rel=0.002)
+    assert safe_phase_kw(doubled) == pytest.approx(200 * kw_per_a, rel=0.002)
+    assert safe_phase_kw(weakened) == pytest.approx(50 * kw_per_a, rel=0.002)
+    assert safe_phase_kw(typical_feeder(transformer_kva=30)) == pytest.approx(10 * 0.95 * 0.9, rel=0.005)
 
 
 def test_a_result_that_cannot_be_stored_is_still_returned(warehouse, monkeypatch):

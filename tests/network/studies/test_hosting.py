@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -43,6 +44,45 @@ def test_dimming_is_played_again_for_each_placement(warehouse):
 
     assert shares(dimming=True, phase_kw_per_home=100) == shares() != (1, 1, 1)
     assert shares(dimming=True, phase_kw_per_home=4) == (1, 1, 1)
+
+
+@pytest.mark.slow
+def test_a_study_of_many_weeks_is_the_worst_of_each_week_alone(warehouse):
+    options = SMALL | {"feeder": {"homes": 12}, "cable_amps": 100, "changes": {"street.pv_share": 0}}
+    whole = hosting_capacity(warehouse, **options | {"weeks": 3})
+    alone = [hosting_capacity(warehouse, **options, start=a, end=b) for a, b in whole.coldest_weeks]
+    shares = np.array([study.results[0].shares for study in alone])
+    assert len(np.unique(shares, axis=0)) > 1
+    assert whole.results[0].shares == tuple(shares.min(axis=0))
+    weekly_kw = np.concatenate([study.all_equipped["timer"].imports.kw for study in alone])
+    np.testing.assert_array_equal(whole.all_equipped["timer"].imports.kw, weekly_kw)
+
+
+@pytest.mark.slow
+def test_every_equipped_home_has_all_that_the_result_names(warehouse):
+    partial = {"street.heating_share": 0.3, "street.car_share": 0.5, "street.pv_share": 0.2}
+    full, found = (hosting_capacity(warehouse, cable_amps=50, changes=c, **SMALL) for c in ({}, partial))
+    assert (found.results, found.pv_results) == (full.results, full.pv_results)
+    assert found.all_equipped["timer"].to_frame().equals(full.all_equipped["timer"].to_frame())
+    assert [n.split()[0] for n in found.notices if n not in full.notices] == [
+        "street.car_share=0.5",
+        "street.heating_share=0.3",
+        "street.pv_share=0.2",
+    ]
+
+
+@pytest.mark.slow
+def test_dimming_at_the_suggested_limit_keeps_cars_within_the_cable(warehouse):
+    def study(**network):
+        changes = {"street.pv_share": 0, "street.heating_share": 0}
+        changes |= {f"network.{key}": value for key, value in network.items()}
+        feeder = {"feeder": {"homes": 12, "length_m": 100}, "source_pu": 0.94, "cable_amps": 60}
+        return hosting_capacity(warehouse, changes=changes, **SMALL | feeder)
+
+    (suggested,) = re.findall(r"phase_kw_per_home=(\d+\.\d+)", " ".join(study(dimming=True).notices))
+    dimmed = study(dimming=True, phase_kw_per_home=float(suggested))
+    assert study().results[0].share < dimmed.results[0].share == 1
+    assert "phase_kw_per_home" not in " ".join(dimmed.notices)
 
 
 def test_a_feeder_that_fails_with_no_equipment_says_so(warehouse, cli):
