@@ -1,9 +1,8 @@
-"""`features`, `fit-markov`, `generate` and `validate`."""
+"""The commands that model household days: `features`, `fit-markov`, `generate` and `validate`."""
 
 from dataclasses import asdict, astuple
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -20,34 +19,13 @@ _CLUSTERS = "Load clusters for weekdays, and as many for weekends."
 _TRAVEL_CLUSTERS = "Travel clusters for each day type, beside the one for no travel."
 _CARS = "Cars from the travel survey or charging sessions. auto takes real before synthetic, then the survey."
 _AS_BEFORE = " By default, as in the last run of features."
-
-
-class GapFill(StrEnum):
-    SHAPE = "shape"
-    LINEAR = "linear"
-    PAPER = "paper"
-
-
-class ScaleModel(StrEnum):
-    REVERTING = "reverting"
-    WALK = "walk"
-
-
-class Cars(StrEnum):
-    AUTO = "auto"
-    SURVEY = "survey"
-    SESSIONS = "sessions"
-
-
-class Split(StrEnum):
-    DAYS = "days"
-    HOMES = "homes"
+GapFill = Literal["shape", "linear", "paper"]
 
 
 @app.command()
 def features(
     context: typer.Context,
-    gap_fill: Annotated[GapFill, typer.Option(help=_GAP_FILL)] = GapFill.SHAPE,
+    gap_fill: Annotated[GapFill, typer.Option(help=_GAP_FILL)] = "shape",
     clusters: Annotated[int, typer.Option(help=_CLUSTERS)] = 4,
     travel_clusters: Annotated[int, typer.Option(help=_TRAVEL_CLUSTERS)] = 3,
     seed: Seed = 0,
@@ -60,7 +38,7 @@ def features(
     with progress_bars() as progress:
         result = build_features(
             warehouse_of(context),
-            gap_fill=gap_fill.value,
+            gap_fill=gap_fill,
             clusters=clusters,
             travel_clusters=travel_clusters,
             seed=seed,
@@ -85,10 +63,10 @@ def _show_features(result: "Features") -> None:
     counts = [astuple(count) for count in result.counts]
     print_table("Days", headers, [[kind, *(f"{number:,}" for number in rest)] for kind, *rest in counts])
     say()
-    rows = [
-        [e.kind, e.method + " (used)" * e.used, f"{e.hours:,}", f"{e.mean_kwh:.3f}", f"{e.p99_kwh:.3f}"]
-        for e in result.gap_errors
-    ]
+    rows = []
+    for error in result.gap_errors:
+        method = f"{error.method} (used)" if error.used else error.method
+        rows.append([error.kind, method, f"{error.hours:,}", f"{error.mean_kwh:.3f}", f"{error.p99_kwh:.3f}"])
     if rows:
         headers = ["kind", "method", "hours", "mean kWh", "99th percentile kWh"]
         print_table("Gap-filling errors on hidden hours", headers, rows)
@@ -99,9 +77,10 @@ def _show_features(result: "Features") -> None:
 def fit_markov(
     context: typer.Context,
     scale_model: Annotated[
-        ScaleModel, typer.Option(help="Keep each home near its own level, or take the paper's random walk.")
-    ] = ScaleModel.REVERTING,
-    cars: Annotated[Cars, typer.Option(help=_CARS)] = Cars.AUTO,
+        Literal["reverting", "walk"],
+        typer.Option(help="Keep each home near its own level, or take the paper's random walk."),
+    ] = "reverting",
+    cars: Annotated[Literal["auto", "survey", "sessions"], typer.Option(help=_CARS)] = "auto",
     intervals: Annotated[int, typer.Option(help="Intervals of a survey car's daily energy.")] = 50,
     gap_fill: Annotated[GapFill | None, typer.Option(help=_GAP_FILL + _AS_BEFORE)] = None,
     clusters: Annotated[int | None, typer.Option(help=_CLUSTERS + _AS_BEFORE)] = None,
@@ -116,10 +95,10 @@ def fit_markov(
     with progress_bars() as progress:
         result = markov.fit_markov(
             warehouse_of(context),
-            scale_model=scale_model.value,
-            cars=cars.value,
+            scale_model=scale_model,
+            cars=cars,
             intervals=intervals,
-            gap_fill=None if gap_fill is None else gap_fill.value,
+            gap_fill=gap_fill,
             clusters=clusters,
             travel_clusters=travel_clusters,
             seed=seed,
@@ -132,17 +111,11 @@ def fit_markov(
         return
     if result.features is not None:
         _show_features(result.features)
-    rows = [
-        [
-            f"travel ({result.cars})" if k.kind == "travel" else k.kind,
-            f"{k.homes:,}",
-            f"{k.days:,}",
-            f"{k.pairs:,}",
-            str(len(k.months) or "-"),
-            f"{k.mean_kwh:.2f}",
-        ]
-        for k in result.kinds
-    ]
+    rows = []
+    for fit in result.kinds:
+        name = f"travel ({result.cars})" if fit.kind == "travel" else fit.kind
+        counts = [f"{count:,}" for count in (fit.homes, fit.days, fit.pairs)]
+        rows.append([name, *counts, str(len(fit.months) or "-"), f"{fit.mean_kwh:.2f}"])
     headers = ["kind", "homes", "days", "consecutive pairs", "months", "mean kWh"]
     print_table(f"Chains, with the {result.scale_model} scale model", headers, rows)
     say(f"\n{synthetic_label(result.synthetic)} Next: flexdata validate, generate or train")
@@ -191,8 +164,9 @@ def generate(
 def validate(
     context: typer.Context,
     split: Annotated[
-        Split, typer.Option(help="Hold out other days of the same homes, or homes that the fit never saw.")
-    ] = Split.DAYS,
+        Literal["days", "homes"],
+        typer.Option(help="Hold out other days of the same homes, or homes that the fit never saw."),
+    ] = "days",
     seed: Seed = 0,
     memory_gb: MemoryGb = 4.0,
     as_json: Json = False,
@@ -202,22 +176,19 @@ def validate(
 
     with progress_bars() as progress:
         result = markov.validate(
-            warehouse_of(context), split=split.value, seed=seed, memory_gb=memory_gb, progress=progress
+            warehouse_of(context), split=split, seed=seed, memory_gb=memory_gb, progress=progress
         )
     notify(result.notices)
     if as_json:
         print_json(asdict(result))
         return
     for kind, days in result.held_out_days.items():
-        rows = [
-            [
-                row.label,
-                *(cell(x, ".3f") for x in (row.generated, row.held_out, row.distance, row.noise_floor)),
-            ]
-            for row in result.figures
-            if row.kind == kind
-        ]
-        title = f"{kind}: {days:,} held-out days" + " (synthetic)" * (kind in result.synthetic)
+        rows = []
+        for row in result.figures:
+            if row.kind == kind:
+                values = (row.generated, row.held_out, row.distance, row.noise_floor)
+                rows.append([row.label, *(cell(value, ".3f") for value in values)])
+        title = f"{kind}: {days:,} held-out days{' (synthetic)' if kind in result.synthetic else ''}"
         print_table(title, ["figure", "generated", "held out", "distance", "noise floor"], rows)
         say()
     if result.figures:

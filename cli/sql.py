@@ -10,9 +10,8 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from decimal import Decimal
-from enum import StrEnum
 from itertools import islice
-from typing import IO, Annotated, Any
+from typing import IO, Annotated, Any, Literal
 
 import typer
 
@@ -28,19 +27,13 @@ _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*$)")
 _Rows = Iterator[tuple[Any, ...]]
 
 
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
 @app.command()
 def sql(
     context: typer.Context,
     query: Annotated[str, typer.Argument(help="One query, or - to read it from standard input.")],
     format: Annotated[
-        Format, typer.Option(help="A table on a screen shows the first 40 rows.")
-    ] = Format.table,
+        Literal["table", "csv", "json"], typer.Option(help="A table on a screen shows the first 40 rows.")
+    ] = "table",
     memory_gb: MemoryGb = 4.0,
 ) -> None:
     """Query the warehouse, read-only."""
@@ -50,14 +43,14 @@ def sql(
     warehouse, text = warehouse_of(context), sys.stdin.read() if query == "-" else query
     if pending_files(warehouse):
         notify(["Some finished results are not stored yet. `flexdata status` stores them."])
-    # Spooling lets go of the warehouse however slowly a pipe reads, and a failed query prints nothing.
+    # Spooling releases the warehouse's lock however slowly a pipe reads, and a failed query prints nothing.
     with tempfile.SpooledTemporaryFile(2**24, "w+", encoding="utf-8", newline="") as spool:
         with query_result(warehouse, text, memory_gb) as result:
             result = recast(result, lambda kind: "VARCHAR" if "TIME ZONE" in kind else None)
             rows = iter(result.iter_rows())
-            if format is Format.table and sys.stdout.isatty():
-                return _show(result.columns, list(islice(rows, SCREEN_ROWS + 1)))
-            writers = {Format.table: _write_table, Format.csv: _write_csv, Format.json: _write_json}
+            if format == "table" and sys.stdout.isatty():
+                return _print_for_screen(result.columns, list(islice(rows, SCREEN_ROWS + 1)))
+            writers = {"table": _write_table, "csv": _write_csv, "json": _write_json}
             writers[format](spool, result.columns, rows)
         spool.seek(0)
         shutil.copyfileobj(spool, sys.stdout)
@@ -78,7 +71,7 @@ def upgrade(context: typer.Context, memory_gb: MemoryGb = 4.0, as_json: Json = F
         say(f"{warehouse} {change} format {done.format}, and DuckDB 1.4 or later opens it.")
 
 
-def _show(columns: Sequence[str], rows: list[tuple[Any, ...]]) -> None:
+def _print_for_screen(columns: Sequence[str], rows: list[tuple[Any, ...]]) -> None:
     cells = [[_cell(value) for value in row] for row in rows[:SCREEN_ROWS]]
     # Long text can wrap, but a table that would have to break its headers or figures is unreadable.
     widths = (

@@ -1,12 +1,14 @@
-"""Cutting the warehouse's homes into batches on disk, in one scan, so that each fits in memory."""
+"""Split homes into batches on disk that each fit in memory, and draw samples that do not depend on them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
@@ -49,32 +51,32 @@ class Batches:
                 file.unlink()
 
 
-def export_batches(con: Connection, kind: str, cars: str, folder: Path, hours_at_once: int) -> Batches:
+def export_batches(con: Connection, kind: str, cars: str, folder: Path, batch_hours: int) -> Batches:
     """Write one kind's rows under `folder`, whole homes together. Travel is from the source `cars`."""
-    words = {"kind": literal(kind), "days": CAR_SOURCES[cars].days, **_CAR_COLUMNS[cars]}
+    parts = {"kind": literal(kind), "days": CAR_SOURCES[cars].days, **_CAR_COLUMNS[cars]}
     homes, rows = (
-        query.format(**words, hours=HOURS_PER_DAY)
+        query.format(**parts, hours=HOURS_PER_DAY)
         for query in ((_CARS, _CAR_ROWS) if kind == "travel" else (_METER_HOMES, _METER_ROWS))
     )
     con.execute(f"""
         CREATE OR REPLACE TEMP TABLE batched_homes AS
         SELECT source, home_id, hours, (row_number() OVER in_order - 1)::INTEGER AS home,
-               ((sum(hours) OVER in_order - hours) // {hours_at_once:d})::INTEGER AS batch
+               ((sum(hours) OVER in_order - hours) // {batch_hours:d})::INTEGER AS batch
         FROM ({homes}) WINDOW in_order AS (ORDER BY source, home_id)
     """)
-    listed = fetch_frame(con, "SELECT source, home_id, hours, batch FROM batched_homes ORDER BY home")
-    if listed.height:
+    home_rows = fetch_frame(con, "SELECT source, home_id, hours, batch FROM batched_homes ORDER BY home")
+    if home_rows.height:
         con.execute(f"""
             COPY ({rows}) TO {literal(str(folder))}
             (FORMAT parquet, PARTITION_BY batch, COMPRESSION lz4, ROW_GROUP_SIZE 20480)
         """)
-    folders = tuple(folder / f"batch={batch}" for batch in listed["batch"].unique().sort())
-    return Batches(kind, listed.drop("batch"), folders)
+    folders = tuple(folder / f"batch={batch}" for batch in home_rows["batch"].unique().sort())
+    return Batches(kind, home_rows.drop("batch"), folders)
 
 
 @contextmanager
 def parquet_failures() -> Iterator[None]:
-    """Polars reports a full disk as an error of its own when it writes Parquet."""
+    """Raise a failed Parquet write as an OSError. Polars reports a full disk as a ComputeError."""
     try:
         yield
     except pl.exceptions.ComputeError as error:
@@ -84,7 +86,7 @@ def parquet_failures() -> Iterator[None]:
         raise OSError(cause) from error
 
 
-def whole_days(hours: pl.DataFrame) -> tuple[Ints, Ints, Floats]:
+def to_days(hours: pl.DataFrame) -> tuple[Ints, Ints, Floats]:
     """Rows of hours as home, day and (days, 24) kWh with NaN for gaps, in order of home and day."""
     home, day = (hours[name].to_numpy().astype(np.int64) for name in ("home", "day"))
     key = (home << 32) + day
@@ -100,3 +102,26 @@ def whole_days(hours: pl.DataFrame) -> tuple[Ints, Ints, Floats]:
 def matrix(lists: pl.Series) -> Floats:
     """A column of 24 values a row, as a (rows, 24) array."""
     return lists.cast(pl.Array(pl.Float64, HOURS_PER_DAY)).to_numpy()
+
+
+def row_hash(seed: int, *numbers: Ints) -> NDArray[np.uint64]:
+    """A SplitMix64 hash of the seed and each row's keys. Sorting by it gives a seeded shuffle."""
+    hashes: NDArray[Any] = np.full(1, seed, np.uint64)
+    for number in (np.zeros(1, np.int64), *numbers):
+        hashes = hashes + (number.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes = (hashes ^ (hashes >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        hashes = (hashes ^ (hashes >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        hashes ^= hashes >> np.uint64(31)
+    return hashes
+
+
+def lowest_hashes(hashes: NDArray[np.uint64], size: int) -> Ints:
+    """The positions of the `size` lowest hashes, lowest first."""
+    chosen = np.argpartition(hashes, size)[:size] if len(hashes) > size else np.arange(len(hashes))
+    return chosen[np.argsort(hashes[chosen], kind="stable")]
+
+
+def merge_samples(kept: pl.DataFrame | None, more: pl.DataFrame, size: int) -> pl.DataFrame:
+    """The rows of both with the lowest `hash`, which are a uniform sample of all the rows so far."""
+    rows = more if kept is None else pl.concat([kept, more])
+    return rows[lowest_hashes(rows["hash"].to_numpy(), size)]

@@ -1,4 +1,4 @@
-"""Dates as whole days since 1970, and the UK clock."""
+"""Weekdays, months and the UK's offset from UTC, for dates given as days since 1970."""
 
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -35,7 +35,7 @@ def month_names(months: Ints) -> str:
 
 
 def hours_ahead_of_utc(day: Ints, hour: int) -> Ints:
-    """The UK clock's lead at this hour of each day."""
+    """The UK's offset from UTC in hours, at this clock hour of each day."""
     zone = ZoneInfo("Europe/London")
     distinct, where = np.unique(day, return_inverse=True)
     moments = (datetime.combine(_EPOCH + timedelta(number), time(hour)) for number in distinct.tolist())

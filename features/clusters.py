@@ -1,4 +1,4 @@
-"""Sorting days into banks: K-means for load and travel, the month for PV (section 5.2 of the paper)."""
+"""Assign days to banks: by K-means for load and travel, and by month for PV (section 5.2 of the paper)."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,14 @@ _TRAVEL_HOURS = slice(6, 22)
 _RESTARTS = 4
 
 
-def profiles_of(kwh: Floats) -> Floats:
+def day_profiles(kwh: Floats) -> Floats:
     """Each hour's share of its day. A day without energy is all zeros."""
     total = kwh.sum(axis=1, keepdims=True)
     return np.asarray(kwh / np.where(total > 0, total, 1))
 
 
-def describe(kind: str, profiles: Floats) -> Floats:
-    """What K-means sees of each day. For load: the peak's size and hour, and six windows' shares."""
+def cluster_features(kind: str, profiles: Floats) -> Floats:
+    """The features that K-means uses. For load: the peak's size and hour, and six windows' shares."""
     if kind == "travel":
         return profiles[:, _TRAVEL_HOURS]
     windows = np.add.reduceat(profiles, _LOAD_WINDOW_STARTS, axis=1)
@@ -28,62 +28,64 @@ def describe(kind: str, profiles: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Centres:
-    """One day type's clusters, largest first, among features that were divided by `spread`."""
+class Centroids:
+    """One day type's cluster centres, largest cluster first, in features divided by `std`."""
 
     points: Floats
-    spread: Floats
+    std: Floats
 
     def nearest(self, features: Floats) -> Ints:
-        scaled = features / self.spread
+        scaled = features / self.std
         distances = [((scaled - point) ** 2).sum(axis=1) for point in self.points]
         return np.argmin(distances, axis=0) if distances else np.zeros(len(features), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Banks:
-    """The rule that gives a day of one kind its bank."""
+class BankClassifier:
+    """Assigns a day to one of `count` banks: the weekday clusters, then the weekend ones."""
 
     kind: str
     count: int
-    centres: tuple[Centres, ...]
+    centroids: tuple[Centroids, ...]
 
     def assign(self, profiles: Floats, weekend: Ints, month: Ints) -> Ints:
         if self.kind == "pv":
             return month
         bank = weekend * (self.count // 2)
-        for day_type, centres in enumerate(self.centres):
+        first = 1 if self.kind == "travel" else 0  # travel keeps cluster 0 for days without any
+        for day_type, centroids in enumerate(self.centroids):
             chosen = (weekend == day_type) & profiles.any(axis=1)
-            # Travel keeps cluster 0 for days without any.
-            bank[chosen] += centres.nearest(describe(self.kind, profiles[chosen])) + (self.kind == "travel")
+            bank[chosen] += first + centroids.nearest(cluster_features(self.kind, profiles[chosen]))
         return bank
 
 
-def fit_banks(kind: str, profiles: Floats, weekend: Ints, settings: FeatureSettings) -> Banks:
+def fit_banks(kind: str, profiles: Floats, weekend: Ints, settings: FeatureSettings) -> BankClassifier:
     if kind == "pv":
-        return Banks(kind, settings.banks(kind), ())
+        return BankClassifier(kind, settings.banks(kind), ())
     clusters = settings.clusters if kind == "load" else settings.travel_clusters
-    by_type = (describe(kind, profiles[(weekend == day_type) & profiles.any(axis=1)]) for day_type in (0, 1))
-    centres = tuple(_k_means(features, clusters, kind == "load", settings.seed) for features in by_type)
-    return Banks(kind, settings.banks(kind), centres)
+    centroids = []
+    for day_type in (0, 1):
+        features = cluster_features(kind, profiles[(weekend == day_type) & profiles.any(axis=1)])
+        centroids.append(_k_means(features, clusters, kind == "load", settings.seed))
+    return BankClassifier(kind, settings.banks(kind), tuple(centroids))
 
 
-def _k_means(features: Floats, clusters: int, standardise: bool, seed: int) -> Centres:
+def _k_means(features: Floats, clusters: int, standardise: bool, seed: int) -> Centroids:
     from sklearn.cluster import KMeans  # slow to import
     from threadpoolctl import threadpool_limits
 
-    spread = features.std(axis=0) if standardise and len(features) else np.ones(features.shape[1])
-    spread[spread < 1e-6] = 1
-    distinct = np.unique((features / spread).round(4), axis=0)
+    std = features.std(axis=0) if standardise and len(features) else np.ones(features.shape[1])
+    std[std < 1e-6] = 1
+    distinct = np.unique((features / std).round(4), axis=0)
     if len(distinct) <= clusters:
-        return Centres(distinct, spread)
+        return Centroids(distinct, std)
     with threadpool_limits(1):  # sums in another order could move a day to another cluster
-        fit = KMeans(clusters, n_init=_RESTARTS, random_state=seed).fit(features / spread)
+        fit = KMeans(clusters, n_init=_RESTARTS, random_state=seed).fit(features / std)
     sizes = np.bincount(fit.labels_, minlength=clusters)
-    return Centres(fit.cluster_centers_[np.argsort(-sizes, kind="stable")], spread)
+    return Centroids(fit.cluster_centers_[np.argsort(-sizes, kind="stable")], std)
 
 
-def label_of(kind: str, bank: int, count: int) -> str:
+def bank_label(kind: str, bank: int, count: int) -> str:
     if kind == "pv":
         return MONTHS[bank]
     day_type, cluster = divmod(bank, count // 2)

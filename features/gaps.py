@@ -1,4 +1,4 @@
-"""Filling single missing hours (section 5.1 of the paper), and measuring each method on known ones."""
+"""Estimate single missing hours from their neighbours and from other days (section 5.1 of the paper)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.features.calendar import clocks_change
 
-_PAPER_DAYS = np.array([-1, 1, -7, 7])
-_USUAL_DAYS = np.array([*range(-14, 0), *range(1, 15)])
-_GAPS_AT_ONCE = 10_000
+_PAPER_OFFSETS = np.array([-1, 1, -7, 7])
+_SHAPE_OFFSETS = np.array([*range(-14, 0), *range(1, 15)])
+_BATCH_GAPS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +26,20 @@ class MeterDays:
         """From (days, 24) readings with NaN for gaps. Clock-change days and dead meters count as unknown."""
         key = (home << 32) + day
         padded = np.full((len(key), HOURS_PER_DAY + 2), np.nan)
-        live = (kwh > 0).any(axis=1) & ~clocks_change(day)
-        padded[live, 1:-1] = kwh[live]
+        nonzero = (kwh > 0).any(axis=1) & ~clocks_change(day)
+        padded[nonzero, 1:-1] = kwh[nonzero]
         follows = np.flatnonzero(np.diff(key) == 1)
         padded[follows + 1, 0] = padded[follows, -2]
         padded[follows, -1] = padded[follows + 1, 1]
         return cls(key, padded)
 
-    def between_known(self, known: bool) -> tuple[Ints, Ints]:
+    def with_known_neighbours(self, known: bool) -> tuple[Ints, Ints]:
         """The row and hour of the known (or the missing) hours whose two neighbours are known."""
         have = np.isfinite(self.padded_kwh)
         row, hour = np.nonzero(have[:, :-2] & have[:, 2:] & (have[:, 1:-1] == known))
         return row, hour
 
-    def around(self, row: Ints, hour: Ints, offsets: Ints) -> tuple[Floats, Bools]:
+    def on_other_days(self, row: Ints, hour: Ints, offsets: Ints) -> tuple[Floats, Bools]:
         """(gaps, offsets, 3): the hour and its neighbours on other days, and whether all three are known."""
         wanted = self.key[row, None] + offsets
         other = np.minimum(np.searchsorted(self.key, wanted), len(self.key) - 1)
@@ -51,11 +51,11 @@ class MeterDays:
         return np.column_stack([self.padded_kwh[row, hour], self.padded_kwh[row, hour + 2]])
 
 
-def estimate(days: MeterDays, row: Ints, hour: Ints, method: str) -> Floats:
-    """What a method makes of these hours without looking at them. NaN where it has nothing to go on."""
+def estimate_gaps(days: MeterDays, row: Ints, hour: Ints, method: str) -> Floats:
+    """Estimate these hours in kWh, without using their own values. NaN where the method lacks data."""
     kwh = np.empty(len(row))
-    for first in range(0, len(row), _GAPS_AT_ONCE):
-        some = slice(first, first + _GAPS_AT_ONCE)
+    for first in range(0, len(row), _BATCH_GAPS):
+        some = slice(first, first + _BATCH_GAPS)
         kwh[some] = _METHODS[method](days, row[some], hour[some])
     return kwh
 
@@ -64,31 +64,32 @@ def _linear(days: MeterDays, row: Ints, hour: Ints) -> Floats:
     return np.asarray(days.neighbours(row, hour).mean(axis=1))
 
 
-def _unlikeness(days: MeterDays, row: Ints, hour: Ints, others: Floats) -> Floats:
+def _neighbour_distance(days: MeterDays, row: Ints, hour: Ints, others: Floats) -> Floats:
     return np.asarray(((others[:, :, ::2] - days.neighbours(row, hour)[:, None]) ** 2).sum(axis=2))
 
 
 def _paper(days: MeterDays, row: Ints, hour: Ints) -> Floats:
     """The same hour a day or a week away, from the day whose neighbouring hours are most alike."""
-    others, known = days.around(row, hour, _PAPER_DAYS)
-    best = np.where(known, _unlikeness(days, row, hour, others), np.inf).argmin(axis=1)
+    others, known = days.on_other_days(row, hour, _PAPER_OFFSETS)
+    best = np.where(known, _neighbour_distance(days, row, hour, others), np.inf).argmin(axis=1)
     return np.where(known.any(axis=1), others[np.arange(len(row)), best, 1], np.nan)
 
 
 def _shape(days: MeterDays, row: Ints, hour: Ints) -> Floats:
-    """The straight line, plus how far this hour stands above it on the home's days a fortnight either side.
+    """Linear interpolation, plus this hour's weighted mean residual from it on n days within a fortnight.
 
-    Days count for more the closer their neighbouring hours are to the gap's.
+    estimate = linear + n / (n + 1) * sum(w * residual) / sum(w), with w = 1 / (d + mean(d) / 2)^2.
+    d is the Euclidean distance between a day's two neighbouring hours and the gap's.
     """
-    others, known = days.around(row, hour, _USUAL_DAYS)
-    distance = np.sqrt(_unlikeness(days, row, hour, others)) * known
+    others, known = days.on_other_days(row, hour, _SHAPE_OFFSETS)
+    distance = np.sqrt(_neighbour_distance(days, row, hour, others)) * known
     typical = distance.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     weight = known / (distance + typical[:, None] / 2 + 1e-6) ** 2
     above_line = others[:, :, 1] - others[:, :, ::2].mean(axis=2)
     correction = (weight * above_line).sum(axis=1) / np.maximum(weight.sum(axis=1), 1e-300)
-    # One or two other days say more about chance than about habit.
-    trust = known.sum(axis=1) / (known.sum(axis=1) + 1)
-    return np.asarray(np.maximum(_linear(days, row, hour) + trust * correction, 0))
+    # A correction from few days is mostly noise.
+    shrinkage = known.sum(axis=1) / (known.sum(axis=1) + 1)
+    return np.asarray(np.maximum(_linear(days, row, hour) + shrinkage * correction, 0))
 
 
 _METHODS: dict[str, Callable[[MeterDays, Ints, Ints], Floats]] = {

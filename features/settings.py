@@ -1,4 +1,4 @@
-"""The choices that shape the banks."""
+"""The settings of `features`, and the two sources of cars."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,11 +13,11 @@ MAX_CLUSTERS = 12
 
 
 class CarSource(NamedTuple):
-    """`file_kind` is what `files` calls its data, and `days` is the table of its whole days."""
+    """`file_kind` is the source's kind in the table `files`, and `days` is the table of its whole days."""
 
     file_kind: str
     days: str
-    words: str
+    description: str
     command: str
 
 
@@ -41,12 +41,10 @@ class FeatureSettings:
             raise unknown("gap-filling method", self.gap_fill, GAP_METHODS)
         if self.cars not in (AUTO, *CAR_SOURCES):
             raise unknown("source of cars", self.cars, (AUTO, *CAR_SOURCES))
-        for name, words, least, most in (
-            ("clusters", "The number of load clusters", 1, MAX_CLUSTERS),
-            ("travel_clusters", "The number of travel clusters", 1, MAX_CLUSTERS),
-            ("seed", "The seed", 0, MAX_SEED),
-        ):
-            object.__setattr__(self, name, whole(words, getattr(self, name), least, most))
+        for name, kind in (("clusters", "load"), ("travel_clusters", "travel")):
+            count = whole(f"The number of {kind} clusters", getattr(self, name), 1, MAX_CLUSTERS)
+            object.__setattr__(self, name, count)
+        object.__setattr__(self, "seed", whole("The seed", self.seed, 0, MAX_SEED))
 
     def banks(self, kind: str) -> int:
         """PV has a bank a month. Load and travel have their weekday clusters, then their weekend ones."""

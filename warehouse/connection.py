@@ -1,4 +1,4 @@
-"""Opening the warehouse: briefly, in a transaction, and never over someone else's file."""
+"""Open the warehouse for reading, or for one transaction. A file that is not a warehouse is never changed."""
 
 import os
 from collections.abc import Iterator
@@ -12,26 +12,23 @@ from flexdata.core.files import PathLike
 from flexdata.core.locks import peek
 from flexdata.core.progress import log
 from flexdata.core.scratch import clear_abandoned, scratch_folder
-from flexdata.warehouse.copies import upgraded_copy
-from flexdata.warehouse.migrations import current_format, migrate, not_a_warehouse, stored_format
+from flexdata.warehouse.migrations import (
+    current_format,
+    migrate,
+    not_a_warehouse,
+    stored_format,
+    upgraded_copy,
+)
 from flexdata.warehouse.sessions import (
     Connection,
     LockedError,
+    check_writable_path,
     first_line,
     read_session,
-    refuse_unwritable_name,
     write_session,
 )
 
-__all__ = [
-    "DEFAULT_MEMORY_GB",
-    "LOCK_WAIT_S",
-    "Connection",
-    "LockedError",
-    "existing_warehouse",
-    "reading",
-    "writing",
-]
+__all__ = ["Connection", "LockedError", "existing_warehouse", "reading", "writing"]
 
 DEFAULT_MEMORY_GB = 4.0
 LOCK_WAIT_S = 10.0
@@ -41,7 +38,7 @@ LOCK_WAIT_S = 10.0
 def reading(warehouse: PathLike, *, memory_gb: float = DEFAULT_MEMORY_GB) -> Iterator[Connection]:
     """A read-only connection. It blocks writers, so leave the block before any long computation.
 
-    An older format is upgraded first. If the file cannot be written just now, a passing copy is.
+    An older format is upgraded first, on a temporary copy if the file cannot be written.
     """
     path = existing_warehouse(warehouse)
     clear_abandoned(path.resolve().parent)
@@ -67,7 +64,7 @@ def writing(
     path = Path(warehouse)
     wait_s = LOCK_WAIT_S if wait_s is None else wait_s
     created = create and not path.exists() and _create(path)
-    # Opening to write may checkpoint, so a foreign file must be turned away before that.
+    # Opening to write may checkpoint, so a foreign file must be refused before that.
     with read_session(existing_warehouse(path), memory_gb, wait_s) as con:
         stored_format(con, path)
     with write_session(path, memory_gb, wait_s) as con:
@@ -90,7 +87,7 @@ def writing(
 
 
 def _upgraded_in_place(path: Path, memory_gb: float) -> bool:
-    """False if the file is in use or cannot be written. A read-only mark binds the superuser too."""
+    """Try to upgrade. False if the file is in use or read-only, which is respected even for root."""
     if not all(each.stat().st_mode & 0o222 for each in (path, path.resolve().parent)):
         return False
     try:
@@ -118,8 +115,8 @@ def existing_warehouse(warehouse: PathLike) -> Path:
 
 
 def _create(path: Path) -> bool:
-    """Put an empty warehouse in place whole. False if another process got there first."""
-    refuse_unwritable_name(path)
+    """Create an empty warehouse atomically. False if another process created it first."""
+    check_writable_path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with scratch_folder(path.parent) as folder:

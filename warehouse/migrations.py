@@ -1,13 +1,23 @@
-"""The schema, as one folder of SQL for each format version. A released folder never changes."""
+"""Check and migrate a warehouse's format, in place or on a copy. Each format is a folder of SQL."""
 
+import atexit
+import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import duckdb
 
 from flexdata.core.errors import FlexdataError
-from flexdata.warehouse.sessions import first_line
+from flexdata.core.progress import log
+from flexdata.core.scratch import scratch_folder
+from flexdata.warehouse.sessions import STORAGE_VERSION, Connection, first_line, read_session, write_session
+from flexdata.warehouse.tables import identifier, literal, scalar
 
 SCHEMA = Path(__file__).parent / "schema"
+_copy_lock = threading.Lock()
+_copies: dict[tuple[object, ...], Path] = {}
+_until_exit = ExitStack()
+atexit.register(_until_exit.close)
 
 
 def current_format() -> int:
@@ -52,3 +62,41 @@ def migrate(con: duckdb.DuckDBPyConnection, from_format: int, path: Path) -> Non
             f"view or index of your own is in the way, rename or drop it. DuckDB said: {first_line(error)}"
         ) from error
     con.commit()
+
+
+def copy_database(con: Connection, target: Path) -> None:
+    """Copy all that a `read_session` has open, users' own tables included, to a new file."""
+    source = scalar(con, "SELECT current_database()")
+    copy = identifier(f"{source} copy")
+    con.execute(f"ATTACH {literal(str(target))} AS {copy} (TYPE duckdb, STORAGE_VERSION '{STORAGE_VERSION}')")
+    con.execute(f"COPY FROM DATABASE {identifier(source)} TO {copy}")
+    con.execute(f"CHECKPOINT {copy}; DETACH {copy}")
+
+
+def upgraded_copy(path: Path, memory_gb: float, wait_s: float) -> Path:
+    """A temporary copy in the current format, for reading. It is reused until the file changes."""
+    with _copy_lock:
+        with read_session(path, memory_gb, wait_s) as con:
+            version, signature = stored_format(con, path), _file_signature(path)
+            if version == current_format():  # another process has just upgraded it
+                return path
+            if signature in _copies:
+                return _copies[signature]
+            log.info(
+                "%s has format %d and cannot be written just now, so a temporary copy is read. "
+                "`flexdata upgrade` saves that work.",
+                path,
+                version,
+            )
+            copy = _until_exit.enter_context(scratch_folder()) / path.name
+            copy_database(con, copy)
+        with write_session(copy, memory_gb, wait_s) as con:
+            migrate(con, version, path)
+        _copies[signature] = copy
+        return copy
+
+
+def _file_signature(path: Path) -> tuple[object, ...]:
+    """The inode, size and change time of the file and of its write-ahead log."""
+    files = [file for file in (path, Path(f"{path.resolve()}.wal")) if file.exists()]
+    return path.resolve(), *((s.st_ino, s.st_size, s.st_ctime_ns) for s in map(Path.stat, files))

@@ -1,4 +1,4 @@
-"""Finished results that wait in a folder beside the warehouse, because it could not be written."""
+"""Keep finished results in a folder beside the warehouse while it cannot be written."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Which files and settings each result came from, and whether those files are still the current ones."""
+"""Record the files and settings behind each result, and tell whether a result is stale."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -86,7 +86,7 @@ def latest_step(con: Connection, stage: str) -> Step | None:
 
 
 def is_stale(con: Connection, step: Step, kinds: Iterable[str] = HOUSEHOLD_KINDS) -> bool:
-    """Whether data of these kinds has been added or replaced, or what the step was built on redone."""
+    """Whether data of these kinds has changed since the step, or a step that it used has been run again."""
     wanted = set(kinds)
     if {file for file in step.files if file.kind in wanted} != current_files(con, wanted):
         return True

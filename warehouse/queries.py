@@ -1,4 +1,4 @@
-"""Users' SQL, which may read the warehouse and do nothing else."""
+"""Run users' SQL, which may read the warehouse and do nothing else."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -47,7 +47,7 @@ def query_result(warehouse: PathLike, sql: str, memory_gb: float) -> Iterator[du
     with reading(warehouse, memory_gb=memory_gb) as con:
         con.execute("SET enable_external_access = false; SET python_enable_replacements = false")
         try:
-            _refuse_all_but_reading(con, sql)
+            _require_read_only(con, sql)
             yield con.sql(sql)
         except (duckdb.OutOfMemoryException, duckdb.InterruptException):
             raise
@@ -70,8 +70,8 @@ def recast(result: duckdb.DuckDBPyRelation, new_type: Callable[[str], str | None
     return result.project(", ".join(columns))
 
 
-def _refuse_all_but_reading(con: Connection, sql: str) -> None:
-    """A read-only connection is not enough: COPY could still write over the file itself."""
+def _require_read_only(con: Connection, sql: str) -> None:
+    """Refuse all but one query. Even on a read-only connection, COPY could overwrite the file."""
     explained = _EXPLAIN.match(sql)
     statements = con.extract_statements(sql[explained.end() :] if explained else sql)
     if len(statements) != 1:

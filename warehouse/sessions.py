@@ -1,4 +1,4 @@
-"""DuckDB instances on one file: taking its lock, waiting for it, and turning DuckDB's errors into ours."""
+"""Open DuckDB on a file: wait for its lock, set its limits, and translate its errors."""
 
 import os
 import re
@@ -25,10 +25,10 @@ _DUCKDB_MEMORY_SHARE = 0.55
 
 
 class LockedError(FlexdataError):
-    """Another process kept the warehouse for longer than we were willing to wait."""
+    """Another process held the warehouse's lock for longer than the wait allowed."""
 
 
-class _HeldError(Exception):
+class _LockHeldError(Exception):
     """The file cannot be opened just now. The message says who holds it."""
 
 
@@ -38,11 +38,11 @@ def read_session(path: Path, memory_gb: float, wait_s: float) -> Iterator[Connec
 
     `duckdb.connect` would share one instance, and so our settings, with other threads and with the user.
     """
-    with scratch_folder() as spill, _errors_named(path, memory_gb):
+    with scratch_folder() as spill, _translated_errors(path, memory_gb):
         con = duckdb.connect(":memory:", config=_config(spill, memory_gb))
         try:
-            _when_free(path, wait_s, lambda: _attach(con, path))
-            yield _prepared(con)
+            _retry_while_locked(path, wait_s, lambda: _attach(con, path))
+            yield _configured(con)
         finally:
             with read_lock_kept(path):
                 con.close()
@@ -51,18 +51,18 @@ def read_session(path: Path, memory_gb: float, wait_s: float) -> Iterator[Connec
 @contextmanager
 def write_session(path: Path, memory_gb: float, wait_s: float) -> Iterator[Connection]:
     """The only connection to the file, which is created if it is absent."""
-    refuse_unwritable_name(path)
+    check_writable_path(path)
     with ExitStack() as stack:
         try:
             spill = stack.enter_context(scratch_folder(path.resolve().parent))
         except OSError as error:
             raise FlexdataError(f"Cannot write in the folder of {path}: {error.strerror}.") from error
-        stack.enter_context(_errors_named(path, memory_gb))
-        con = _when_free(path, wait_s, lambda: _connect(path, _config(spill, memory_gb)))
-        yield _prepared(stack.enter_context(closing(con)))
+        stack.enter_context(_translated_errors(path, memory_gb))
+        con = _retry_while_locked(path, wait_s, lambda: _connect(path, _config(spill, memory_gb)))
+        yield _configured(stack.enter_context(closing(con)))
 
 
-def refuse_unwritable_name(path: Path) -> None:
+def check_writable_path(path: Path) -> None:
     # DuckDB takes what follows a "?" for a URL's query, and so puts its log in a folder that is not there.
     if "?" in str(folder := path.resolve().parent):
         raise FlexdataError(
@@ -85,17 +85,17 @@ def _config(spill: Path, memory_gb: float) -> dict[str, str | bool | int | float
     }
 
 
-def _prepared(con: Connection) -> Connection:
+def _configured(con: Connection) -> Connection:
     return con.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
 
 
 def _attach(con: Connection, path: Path) -> Connection:
-    # Queries may use the name that DuckDB gives a file, which steers clear of its own names like this.
+    # Queries may use the database's name, so derive it as DuckDB does, avoiding its reserved names.
     name = path.name.lstrip(".").partition(".")[0]
     name = identifier(f"{name}_db" if name.lower() in ("", "main", "memory", "system", "temp") else name)
     with OPENING:
         if is_open_to_write(path):
-            raise _HeldError(_this_process())
+            raise _LockHeldError(_this_process())
         with read_lock_kept(path):
             con.execute(f"ATTACH {literal(str(path.absolute()))} AS {name} (TYPE duckdb, READ_ONLY)")
     return con.execute(f"USE {name}")
@@ -105,21 +105,21 @@ def _connect(path: Path, config: dict[str, str | bool | int | float | list[str]]
     with OPENING:
         # DuckDB would refuse too, but only after opening and closing the file.
         if open_descriptors(path):
-            raise _HeldError(_this_process())
+            raise _LockHeldError(_this_process())
         before = path.stat() if path.exists() else None
         con = duckdb.connect(path.absolute(), config=config)
     if before and not os.path.samestat(before, path.stat()):
         con.close()  # what we locked may be the file that `upgrade` has just replaced
-        raise _HeldError("another process")
+        raise _LockHeldError("another process")
     return con
 
 
-def _when_free(path: Path, wait_s: float, attempt: Callable[[], Connection]) -> Connection:
-    started, told = time.monotonic(), False
+def _retry_while_locked(path: Path, wait_s: float, attempt: Callable[[], Connection]) -> Connection:
+    started, warned = time.monotonic(), False
     while True:
         try:
             return attempt()
-        except (_HeldError, duckdb.Error) as error:
+        except (_LockHeldError, duckdb.Error) as error:
             holder = _lock_holder(error)
             if holder is None and not isinstance(error, duckdb.IOException | duckdb.SerializationException):
                 raise
@@ -132,15 +132,15 @@ def _when_free(path: Path, wait_s: float, attempt: Callable[[], Connection]) -> 
                 raise LockedError(
                     f"{path} is locked by {holder}. Let that finish or close it, then try again."
                 ) from error
-            if waited_s > 2 and not told:
+            if waited_s > 2 and not warned:
                 log.warning("Waiting for %s, which is locked by %s.", path, holder)
-                told = True
+                warned = True
             time.sleep(0.05)
 
 
 def _lock_holder(error: Exception) -> str | None:
     text = str(error)
-    if isinstance(error, _HeldError):
+    if isinstance(error, _LockHeldError):
         return text
     if match := re.search(r"(?:held in|already open in)\s+(.+?) \(PID (\d+)\)", text):
         return f"process {match[2]} ({match[1]})"
@@ -154,7 +154,7 @@ def _this_process() -> str:
 
 
 @contextmanager
-def _errors_named(path: Path, memory_gb: float) -> Iterator[None]:
+def _translated_errors(path: Path, memory_gb: float) -> Iterator[None]:
     try:
         yield
     except duckdb.OutOfMemoryException as error:

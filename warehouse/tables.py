@@ -1,4 +1,4 @@
-"""Moving values and frames in and out of tables. Table names come from our code, never from users."""
+"""Move values and frames in and out of tables. Table names come from our code, never from users."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Bringing an older warehouse to the present format, and to a storage version that DuckDB 1.4 opens."""
+"""`upgrade`: bring a warehouse to the current format, and to a storage version that DuckDB 1.4 opens."""
 
 import os
 import re
@@ -11,8 +11,7 @@ from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
 from flexdata.core.scratch import scratch_folder
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, LOCK_WAIT_S, existing_warehouse, writing
-from flexdata.warehouse.copies import copy_database
-from flexdata.warehouse.migrations import current_format, stored_format
+from flexdata.warehouse.migrations import copy_database, current_format, stored_format
 from flexdata.warehouse.sessions import STORAGE_VERSION, Connection, read_session
 from flexdata.warehouse.tables import scalar
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import polars as pl
 
+from flexdata.features.batches import row_hash
 from flexdata.features.calendar import is_weekend, month_of
-from flexdata.features.sampling import lots
 from flexdata.markov.fitting.scales import ALL_BANKS
 from flexdata.markov.real_days import Fitted, RealDays, Table
 from flexdata.warehouse.connection import Connection
@@ -33,7 +33,7 @@ def read_days(
     """One kind's days in order. If they are too many, the whole records of a seeded sample of the homes."""
     where = f"kind = {literal(kind)} AND weight > 0"
     homes = fetch_frame(con, f"SELECT home, count(*) AS days FROM bank_days WHERE {where} GROUP BY home")
-    homes = homes[np.argsort(lots(seed, homes["home"].to_numpy()))]
+    homes = homes[np.argsort(row_hash(seed, homes["home"].to_numpy()))]
     con.execute("CREATE OR REPLACE TEMP TABLE chosen_homes (home INTEGER)")
     chosen = homes.filter(pl.col("days").cum_sum() - pl.col("days") < most_days)
     insert_frame(con, "chosen_homes", chosen.select("home"))

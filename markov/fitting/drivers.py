@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexdata.core.days import Ints
-from flexdata.features.sampling import lots
+from flexdata.features.batches import row_hash
 from flexdata.markov.real_days import Fitted, RealDays, evenly_chosen
 
 _MOST_DRIVERS = 500
@@ -24,7 +24,7 @@ def fit_drivers(days: RealDays, seed: int, fitted: Fitted) -> None:
     own = counts[chosen]
     total_if_cut_to = np.minimum(own[:, None], np.arange(1, own.max() + 1)).sum(axis=0)
     kept = np.minimum(own, np.searchsorted(total_if_cut_to, _MOST_DAYS, side="right"))
-    skipped = (lots(seed, homes[chosen]) >> 1).astype(np.int64) % (own - kept + 1)
+    skipped = (row_hash(seed, homes[chosen]) >> 1).astype(np.int64) % (own - kept + 1)
     driver = np.repeat(np.arange(len(chosen)), kept)
     sample = np.arange(len(driver))
     rows = sample + (_firsts(counts)[chosen] + skipped - _firsts(kept))[driver]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexdata.core.days import Ints
-from flexdata.features.sampling import lots
+from flexdata.features.batches import row_hash
 from flexdata.features.settings import SESSIONS
 from flexdata.markov.fitting.clusters import fit_clusters
 from flexdata.markov.fitting.drivers import fit_drivers
@@ -60,7 +60,7 @@ def _fit_travel(days: RealDays, banks: int, settings: MarkovSettings, fitted: Fi
 def _sample(days: RealDays, stratum: Ints, most: int, seed: int) -> tuple[Ints, Table]:
     """About `most` days at most, shared evenly between the strata, weighted to stand for the rest."""
     order = np.argsort(
-        (stratum.astype(np.uint64) << 40) | (lots(seed, days.home, days.day) >> 24), kind="stable"
+        (stratum.astype(np.uint64) << 40) | (row_hash(seed, days.home, days.day) >> 24), kind="stable"
     )
     counts = np.bincount(stratum)
     place = np.arange(len(order)) - (np.cumsum(counts) - counts)[stratum[order]]

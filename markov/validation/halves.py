@@ -6,9 +6,9 @@ import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Bools
+from flexdata.features.batches import lowest_hashes, row_hash
 from flexdata.features.calendar import is_weekend, month_of, weekday_of
-from flexdata.features.clusters import Banks, fit_banks, profiles_of
-from flexdata.features.sampling import lots, lowest_lots
+from flexdata.features.clusters import BankClassifier, day_profiles, fit_banks
 from flexdata.features.settings import FeatureSettings
 from flexdata.markov.assembly import assemble
 from flexdata.markov.fitting.kinds import fit_kind
@@ -34,7 +34,7 @@ def held_out_half(days: RealDays, block_days: int, by_home: bool, seed: int) -> 
     homes, home = days.numbered_homes()
     short = by_home | (np.bincount(home) < 2 * block_days)
     whole = np.zeros(len(homes), np.bool_)
-    whole[np.flatnonzero(short)[np.argsort(lots(seed, homes[short]))[::2]]] = True
+    whole[np.flatnonzero(short)[np.argsort(row_hash(seed, homes[short]))[::2]]] = True
     return np.where(short[home], whole[home], (days.day // block_days + seed) % 2 == 0)
 
 
@@ -48,17 +48,17 @@ def three_ways(
 ) -> tuple[Observed, Observed, Observed]:
     """Generated, held-out and fitted days, all in the banks that the fitted half alone gives."""
     days = fitted_half.days
-    rows = lowest_lots(lots(seed, days.home, days.day), _K_MEANS_DAYS)
-    banks = fit_banks(kind, profiles_of(fitted_half.kwh[rows]), days.weekend[rows], banking)
+    rows = lowest_hashes(row_hash(seed, days.home, days.day), _K_MEANS_DAYS)
+    banks = fit_banks(kind, day_profiles(fitted_half.kwh[rows]), days.weekend[rows], banking)
     fitted_half = _banked(fitted_half, banks)
     model = _fitted_chains(kind, fitted_half, banks.count, chains)
     return _banked(_generated(kind, model, held_out.days, seed), banks), _banked(held_out, banks), fitted_half
 
 
-def _banked(observed: Observed, banks: Banks) -> Observed:
+def _banked(observed: Observed, banks: BankClassifier) -> Observed:
     days = observed.days
     return replace(
-        observed, days=replace(days, bank=banks.assign(profiles_of(observed.kwh), days.weekend, days.month))
+        observed, days=replace(days, bank=banks.assign(day_profiles(observed.kwh), days.weekend, days.month))
     )
 
 
@@ -66,7 +66,7 @@ def _fitted_chains(kind: str, real: Observed, banks: int, settings: MarkovSettin
     tables = fit_kind(kind, real.days, banks, settings).tables
     sample = tables["bank_samples"]
     rows = np.searchsorted((real.days.home << 32) + real.days.day, (sample["home"] << 32) + sample["day"])
-    sample["profile"] = profiles_of(real.kwh[rows])
+    sample["profile"] = day_profiles(real.kwh[rows])
     if real.at_home is not None:
         sample["at_home"] = real.at_home[rows]
     return assemble({kind: tables}, settings.walks)

@@ -5,7 +5,7 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.features import build, build_features
-from flexdata.features.clusters import describe, fit_banks
+from flexdata.features.clusters import cluster_features, fit_banks
 from flexdata.features.settings import FeatureSettings
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import (
@@ -52,7 +52,7 @@ def test_every_day_is_banked_or_left_out_for_one_reason(warehouse):
 
 def test_load_is_described_by_its_peak_and_six_windows():
     profile = np.arange(24.0)[None] / 276
-    assert describe("load", profile)[0] * 276 == pytest.approx([23, 23 * 276, 21, 34, 36, 45, 74, 66])
+    assert cluster_features("load", profile)[0] * 276 == pytest.approx([23, 23 * 276, 21, 34, 36, 45, 74, 66])
 
 
 @pytest.mark.parametrize("kind", ["load", "travel"])
@@ -85,8 +85,8 @@ def test_batching_changes_nothing_and_the_default_method_wins(warehouse, monkeyp
     plant_meters(warehouse, "load", "2013-01-01", kwh)
     monkeypatch.setattr("flexdata.features.banking.K_MEANS_DAYS", 300)
     outcomes = []
-    for hours_at_once in (10**6, 3000):
-        monkeypatch.setattr(build, "_MOST_HOURS_AT_ONCE", hours_at_once)
+    for batch_hours in (10**6, 3000):
+        monkeypatch.setattr(build, "_MAX_BATCH_HOURS", batch_hours)
         result = build_features(warehouse)
         tables = [rows(warehouse, f"FROM {name} ORDER BY ALL") for name in ("bank_days", "filled_hours")]
         outcomes.append((result.counts, result.gap_errors, tables))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexdata.features.gaps import MeterDays, estimate
+from flexdata.features.gaps import MeterDays, estimate_gaps
 from flexdata.features.settings import GAP_METHODS
 
 JANUARY_7 = int(np.datetime64("2013-01-07").astype(int))
@@ -14,7 +14,7 @@ def one_home(kwh, first_day=JANUARY_7):
 
 
 def fill(days, row, hour, method):
-    return estimate(days, np.array([row]), np.array([hour]), method)[0]
+    return estimate_gaps(days, np.array([row]), np.array([hour]), method)[0]
 
 
 def test_the_paper_takes_the_likest_of_a_day_or_a_week_either_side():
@@ -45,13 +45,15 @@ def test_only_single_gaps_count_and_midnight_joins_only_one_homes_consecutive_da
     kwh = np.ones((4, 24))
     kwh[0, 3:5] = kwh[1:, 0] = np.nan
     days = MeterDays.of(np.array([0, 0, 0, 1]), JANUARY_7 + np.array([0, 1, 3, 4]), kwh)
-    assert np.column_stack(days.between_known(False)).tolist() == [[1, 0]]
+    assert np.column_stack(days.with_known_neighbours(False)).tolist() == [[1, 0]]
 
 
 def test_the_hour_that_spring_skips_is_no_gap():
     kwh = np.ones((3, 24))
     kwh[1, 1] = np.nan
-    assert not len(one_home(kwh, int(np.datetime64("2013-03-30").astype(int))).between_known(False)[0])
+    assert not len(
+        one_home(kwh, int(np.datetime64("2013-03-30").astype(int))).with_known_neighbours(False)[0]
+    )
 
 
 @given(st.integers(0, 1000), st.sampled_from(GAP_METHODS))
