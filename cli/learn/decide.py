@@ -22,13 +22,16 @@ def decide(
         str, typer.Argument(help="What the home sees: a JSON file, the JSON itself, or - for stdin.")
     ] = "-",
     home: Annotated[int, typer.Option(help="The home's number in training.")] = 0,
+    bill_only: Annotated[
+        bool, typer.Option("--bill-only", help="Serve the bill alone, and not the street's cable or carbon.")
+    ] = False,
 ) -> None:
     """Make one decision for a real home, and print it as JSON."""
     check_outputs([memory, Path(f"{memory}.damaged")], {"policy": policy, "input": now})
     seen = _read_json(now)
     from flexdata.learn import HomeController
 
-    instruction = HomeController(policy, memory, home=home).decide(seen)
+    instruction = HomeController(policy, memory, home=home, bill_only=bill_only).decide(seen)
     notify(instruction.notices)
     print_json(vars(instruction))
 

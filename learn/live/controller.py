@@ -16,10 +16,10 @@ from flexdata.learn.control.knowledge import LocalControl, published_steps
 from flexdata.learn.household.episode import enter_loads, foresee_episode, make_tariff
 from flexdata.learn.household.simulation import Simulation
 from flexdata.learn.live.homes import describe_home
+from flexdata.learn.live.sightings import look_like_pounds
 from flexdata.learn.strategies.policy import read_policy
 
 Series: TypeAlias = Sequence[float] | Floats
-_POUNDS_BELOW = 1.5
 
 
 class Controller:
@@ -148,7 +148,7 @@ class Controller:
 
 def _warn_of_other_units(price: Floats, today_known: bool) -> None:
     """Prices that only add a second day to those already known for today are hourly, whatever their shape."""
-    if 0 < np.abs(price).max() < _POUNDS_BELOW:
+    if look_like_pounds(price):
         warnings.warn("These prices look like pounds, but price_p_per_kwh is in pence.", stacklevel=4)
     if len(price) > HOURS_PER_DAY and not today_known and _looks_like_one_day(price):
         warnings.warn(

@@ -1,9 +1,10 @@
 """What a real home keeps between decisions, and its file."""
 
 import json
+import os
 import shutil
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from flexdata.learn.control.habits import Habits
 from flexdata.learn.household.episode import starting_steps
 from flexdata.learn.household.records import STATE
 from flexdata.learn.household.simulation import state_of
+from flexdata.learn.live.plausibility import ReadingHistory
 
 MEMORY_FORMAT = 1
 _MARK = "flexdata memory"
@@ -29,7 +31,8 @@ FIRST_SERIES = {"prices": 25.0, "export_prices": 0.0, "carbon": 200.0, "outdoor_
 class Memory:
     """As things stand at `start_s`, the start of a step in seconds since 1970, which is 0 in a new home.
 
-    `latest` holds the last known value of each public series at each step of the day.
+    `latest` holds the last known value of each public series at each step of the day. `away_h_at_reading` is
+    how long the car had been away when its level was last read. A file may lack that and `readings`.
     """
 
     start_s: float
@@ -37,6 +40,8 @@ class Memory:
     state: Records
     habits: Habits
     latest: dict[str, Floats]
+    away_h_at_reading: float = 0.0
+    readings: ReadingHistory = field(default_factory=ReadingHistory)
 
     @classmethod
     def blank(cls, homes: Records, clock: Clock) -> "Memory":
@@ -45,17 +50,17 @@ class Memory:
 
 
 def write_memories(file: Path, memories: list[Memory]) -> None:
-    """Replace the file whole, so that a kill leaves the old one."""
+    """Replace the file whole, so that a kill leaves the old one. A link to it stays a link."""
     listed = json.loads(json.dumps([asdict(one) for one in memories], default=np.ndarray.tolist))
     held = {"kind": _MARK, "format": MEMORY_FORMAT, "checksum": _checksum(listed), "memories": listed}
-    with atomic_output(file) as scratch:
+    with atomic_output(os.path.realpath(file), private=True) as scratch:
         scratch.write_text(json.dumps(held), encoding="utf-8")
 
 
 def set_aside(file: Path) -> Path:
     """Copy a file that is no memory before it is replaced: it may be something else, named by mistake."""
-    with atomic_output(copy := file.with_name(f"{file.name}.damaged")) as scratch:
-        shutil.copy(file, scratch)
+    with atomic_output(copy := file.with_name(f"{file.name}.damaged"), private=True) as scratch:
+        shutil.copyfile(file, scratch)
     return copy
 
 
@@ -96,6 +101,16 @@ def _from_mapping(given: dict[str, Any], blank: Memory) -> Memory:
         _numbers([*stored, *fresh[len(stored) :]], (len(fresh),)).view(STATE),
         Habits(**habits, notes=notes),
         {name: _numbers(given["latest"][name], values.shape) for name, values in blank.latest.items()},
+        float(_numbers(given.get("away_h_at_reading", 0), ())),
+        _reading_history(given["readings"]) if "readings" in given else ReadingHistory(),
+    )
+
+
+def _reading_history(given: dict[str, Any]) -> ReadingHistory:
+    return ReadingHistory(
+        {name: int(steps) for name, steps in given["doubts"].items()},
+        {name: tuple(_numbers(ends, (2,))) for name, ends in given["bounds"].items()},
+        {name: float(_numbers(value, ())) for name, value in given["accepted"].items()},
     )
 
 

@@ -20,7 +20,10 @@ _YEARS = range(1971, 2200)
 _KEYS = (
     *("time", "load_kw", "pv_kw", "car_plugged_in", "prices", "export_prices", "carbon", "weather"),
     *("car_level_kwh", "store_level_kwh", "air_c", "sun_w_per_m2", "ready_by"),
+    *("price_unit", "car_min_kw", "import_limit_kw"),
 )
+_PENCE_PER_UNIT = {"pence": 1.0, "p": 1.0, "pounds": 100.0, "gbp": 100.0, "£": 100.0}
+_POUNDS_BELOW = 1.5
 
 
 def stray_keys(given: Mapping[str, Any]) -> list[str]:
@@ -32,9 +35,16 @@ def stray_keys(given: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def required(given: Mapping[str, Any], name: str) -> Any:
+    """The value of a key that must be there, and not null."""
+    if given.get(name) is None:
+        raise FlexdataError(f"{name} is missing.")
+    return given[name]
+
+
 def moment(given: Mapping[str, Any], name: str) -> datetime:
     """A timestamp in UTC. One without an offset is on the UK clock."""
-    value = given.get(name)
+    value = required(given, name)
     try:
         parsed = value if isinstance(value, datetime) else datetime.fromisoformat(str(value))
         return (parsed if parsed.tzinfo else parsed.replace(tzinfo=UK)).astimezone(UTC)
@@ -43,11 +53,31 @@ def moment(given: Mapping[str, Any], name: str) -> datetime:
 
 
 def number(given: Mapping[str, Any], name: str, least: float, most: float) -> float:
-    value = given.get(name)
+    """A number that must be given, within its range."""
+    value = required(given, name)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise FlexdataError(f"{name} must be a number, not {value!r}.")
     require_range(name, cast(float, value), least, most)  # a huge whole number has no float
     return float(value)
+
+
+def optional_number(given: Mapping[str, Any], name: str, least: float, most: float) -> float | None:
+    """The same, or None if the key is absent or null."""
+    return None if given.get(name) is None else number(given, name, least, most)
+
+
+def stated_pence_per_unit(given: Mapping[str, Any]) -> float | None:
+    """The pence in one `price_unit`, or None if none is stated."""
+    if (unit := given.get("price_unit")) is None:
+        return None
+    if (pence := _PENCE_PER_UNIT.get(str(unit).lower().removesuffix("/kwh"))) is None:
+        raise FlexdataError(f'price_unit must be "pence" or "pounds", for a kWh, not {unit!r}.')
+    return pence
+
+
+def look_like_pounds(prices: Floats) -> bool:
+    """Whether prices for a kWh are all so small that they are probably in pounds. NaN is passed over."""
+    return bool(0 < np.abs(np.nan_to_num(prices)).max(initial=0) < _POUNDS_BELOW)
 
 
 def step_starts(now: datetime, clock: Clock, steps: int) -> tuple[int, Floats]:
@@ -66,14 +96,18 @@ def step_starts(now: datetime, clock: Clock, steps: int) -> tuple[int, Floats]:
 
 
 def prices_at(given: Mapping[str, Any], name: str, starts: Floats, clock: Clock) -> Floats:
-    """Each step's mean price in pence from rows of the Octopus API, or NaN where they do not reach."""
+    """Each step's mean price in the unit of its rows, or NaN where they do not reach."""
     total, covered = np.zeros((2, len(starts)))
     rows = _rows(given, name)
     # Some tariffs list each price twice, and direct debit is the usual way to pay.
     for row in [row for row in rows if row.get("payment_method") != "NON_DIRECT_DEBIT"] or rows:
-        last = np.inf if row.get("valid_to") is None else moment(row, "valid_to").timestamp()
-        ends = np.minimum(starts + 60 * clock.step_minutes, last)
-        overlap_s = np.maximum(ends - np.maximum(starts, moment(row, "valid_from").timestamp()), 0)
+        first, last = ("start", "end") if row.get("valid_from") is None else ("valid_from", "valid_to")
+        if row.get(first) is None or row.get("value_inc_vat") is None:
+            missing = "valid_from (or start)" if row.get(first) is None else "value_inc_vat"
+            raise FlexdataError(f"{missing} is missing from a row of {name}.")
+        last_s = np.inf if row.get(last) is None else moment(row, last).timestamp()
+        ends = np.minimum(starts + 60 * clock.step_minutes, last_s)
+        overlap_s = np.maximum(ends - np.maximum(starts, moment(row, first).timestamp()), 0)
         # As a share, so that a price for the whole step comes through to the last bit.
         share = overlap_s / (60 * clock.step_minutes)
         total += share * number(row, "value_inc_vat", *INPUT_RANGES["price_p_per_kwh"])
@@ -86,10 +120,11 @@ def series_at(
     given: Mapping[str, Any], name: str, field: str, starts: Floats, clock: Clock, reach_back_s: float = 0
 ) -> Floats:
     """The value of `field` in force in each step, or NaN. The first also holds `reach_back_s` earlier."""
+    rows = [row for row in _rows(given, name) if row.get(field) is not None]
+    if any(row.get("time") is None for row in rows):
+        raise FlexdataError(f"time is missing from a row of {name}.")
     points = sorted(
-        (moment(row, "time").timestamp(), number(row, field, *INPUT_RANGES[field]))
-        for row in _rows(given, name)
-        if row.get(field) is not None
+        (moment(row, "time").timestamp(), number(row, field, *INPUT_RANGES[field])) for row in rows
     )
     if not points:
         return np.full(len(starts), np.nan)

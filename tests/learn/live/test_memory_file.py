@@ -1,0 +1,50 @@
+"""The memory file: who may read it, and that a released one still works."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from flexdata.learn import HomeController
+from tests.learn.live.conftest import RELEASED
+
+pytestmark = pytest.mark.slow
+
+one_strategy = pytest.mark.parametrize("strategy", ["search"])
+
+
+def mode(file):
+    return Path(file).stat().st_mode & 0o777
+
+
+def test_a_memory_of_format_1_gives_the_decisions_that_it_gave(strategy, tmp_path):
+    memory = shutil.copy(RELEASED / f"{strategy}-memory.json", tmp_path)
+    for step in json.loads((RELEASED / f"{strategy}-next.json").read_text()):
+        told = HomeController(RELEASED / f"{strategy}.json", memory).decide(step["now"])
+        assert {name: getattr(told, name) for name in step["told"]} == pytest.approx(step["told"], abs=1e-6)
+        assert not told.notices
+
+
+@one_strategy
+def test_it_is_created_private_and_keeps_what_the_user_sets(new_home, case):
+    home, memory, _ = new_home()
+    home.decide(case("level-drops-to-zero-1"))
+    assert mode(memory) == 0o600
+    memory.chmod(0o640)
+    home.decide(case("level-drops-to-zero-2"))
+    assert mode(memory) == 0o640
+    memory.write_text(memory.read_text()[:-9])
+    home.decide(case("level-drops-to-zero-2"))
+    assert (mode(memory), mode(f"{memory}.damaged")) == (0o640, 0o600)
+
+
+@one_strategy
+def test_a_link_stays_a_link_and_nothing_is_left_beside_it(new_home, case, tmp_path):
+    home, link, _ = new_home()
+    link.symlink_to(real := tmp_path / "vault" / "memory.json")
+    home.decide(case("level-drops-to-zero-1"))
+    first = real.read_text()
+    assert "doubted" in home.decide(case("level-drops-to-zero-2")).notices[0]
+    assert link.is_symlink() and mode(real) == 0o600 and real.read_text() != first
+    assert list(real.parent.iterdir()) == [real]
