@@ -16,15 +16,13 @@ from flexdata.core.days import Floats
 from flexdata.features.calendar import month_of
 from flexdata.features.cars import cars_behind
 from flexdata.features.settings import SESSIONS
-from flexdata.markov.fitting.banked import read_days, real_days
+from flexdata.markov.fitting.records import DayRecords, read_days, to_records
 from flexdata.markov.grid import GridDays, load_grid
+from flexdata.markov.metrics import HourlyDays, day_to_day_correlation, find_stays, hourly_mean, ks_distance
 from flexdata.markov.model import DayModel
-from flexdata.markov.real_days import RealDays
 from flexdata.markov.store import load_day_model
 from flexdata.markov.stream import stream_days
-from flexdata.markov.validation.statistics import Observed, day_to_day_correlation, hourly_mean, ks_distance
-from flexdata.markov.validation.stays import stays_of
-from flexdata.markov.validation.step import observed
+from flexdata.markov.validation import hourly_days
 from flexdata.warehouse.connection import reading
 
 HOMES, DAYS = 10_000, 100
@@ -75,8 +73,8 @@ def drift(warehouse: Path) -> Iterator[Figure]:
     """1,000 homes over the whole grid window, against the real days that the chains were fitted to."""
     with reading(warehouse) as con:
         model, grid = load_day_model(con), load_grid(con)
-        load, pv = (real_days(read_days(con, kind, 10**6, 0)) for kind in ("load", "pv"))
-        cars = observed("travel", read_days(con, "travel", 10**6, 0, ("profile", "at_home")))
+        load, pv = (to_records(read_days(con, kind, 10**6, 0)) for kind in ("load", "pv"))
+        cars = hourly_days("travel", read_days(con, "travel", 10**6, 0, ("profile", "at_home")))
     month, days = month_of(grid.dates.astype(np.int64)), stream_days(model, grid, range(1000), len(grid), 0)
     totals = days.load_kwh.reshape(1000, -1, 24).sum(axis=2)
     gaps = [_ks(totals[:, day], load, month[day]) for day in np.flatnonzero(np.isin(month, load.month))]
@@ -104,12 +102,12 @@ def drift(warehouse: Path) -> Iterator[Figure]:
         yield _relative_gap(name, made, real)
 
 
-def _charging(model: DayModel, grid: GridDays, cars: Observed) -> Iterator[Figure]:
+def _charging(model: DayModel, grid: GridDays, cars: HourlyDays) -> Iterator[Figure]:
     """600 cars over 12 weeks, against all the real drivers' days."""
-    days, real = stream_days(model, grid, range(600), 84, 0), stays_of(cars)
+    days, real = stream_days(model, grid, range(600), 84, 0), find_stays(cars)
     home, day = np.indices((600, 84)).reshape(2, -1)
     listed = replace(cars.days.take(np.zeros_like(home)), home=home, day=day)
-    made = stays_of(Observed(listed, days.ev_kwh.reshape(-1, 24), days.ev_at_home.reshape(-1, 24)))
+    made = find_stays(HourlyDays(listed, days.ev_kwh.reshape(-1, 24), days.ev_at_home.reshape(-1, 24)))
     for name in ("stays_a_week", "kwh_a_week", "plugged_hours_a_week"):
         yield _relative_gap(name, getattr(made, name), getattr(real, name))
     for name in ("stay_hours", "between_stays_kwh", "arrival_hour"):
@@ -122,7 +120,7 @@ def _relative_gap(name: str, made: float, real: float) -> Figure:
     )
 
 
-def _ks(totals_kwh: Floats, real: RealDays, month: int) -> float:
+def _ks(totals_kwh: Floats, real: DayRecords, month: int) -> float:
     return ks_2samp(totals_kwh.ravel(), real.total_kwh[real.month == month], method="asymp").statistic
 
 

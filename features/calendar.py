@@ -45,3 +45,11 @@ def hours_ahead_of_utc(day: Ints, hour: int) -> Ints:
 
 def clocks_change(day: Ints) -> Bools:
     return np.asarray(hours_ahead_of_utc(day, 0) != hours_ahead_of_utc(day, 12))
+
+
+def months_apart(month: Ints | int, other: Ints | int) -> Ints:
+    return np.asarray(6 - abs(abs(np.subtract(month, other)) - 6))
+
+
+def nearest_month(month: int, among: Ints) -> int:
+    return int(among[months_apart(month, among).argmin()])

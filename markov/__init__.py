@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from flexdata.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from flexdata.markov.fitting.step import fit_markov
-    from flexdata.markov.results import Comparison, FittedKind, Generated, MarkovFit, Validation
-    from flexdata.markov.stream.generation import generate, generate_days
-    from flexdata.markov.validation.step import validate
+    from flexdata.markov.fitting.fit import FittedKind, MarkovFit, fit_markov
+    from flexdata.markov.generation import Generated, generate, generate_days
+    from flexdata.markov.metrics import Comparison
+    from flexdata.markov.validation import Validation, validate
 
 __all__ = [
     "Comparison",
@@ -24,9 +24,9 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "fitting.step": ["fit_markov"],
-        "stream.generation": ["generate", "generate_days"],
-        "results": ["Comparison", "FittedKind", "Generated", "MarkovFit", "Validation"],
-        "validation.step": ["validate"],
+        "fitting.fit": ["FittedKind", "MarkovFit", "fit_markov"],
+        "generation": ["Generated", "generate", "generate_days"],
+        "metrics": ["Comparison"],
+        "validation": ["Validation", "validate"],
     },
 )

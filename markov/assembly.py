@@ -1,4 +1,4 @@
-"""From the fit's tables to the arrays that the stream reads."""
+"""Turn the fit's tables into the arrays that the compiled loops read."""
 
 from collections.abc import Mapping
 from math import isqrt
@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from flexdata.core.days import Bools, Floats, Ints
-from flexdata.features.calendar import is_weekend, weekday_of
+from flexdata.features.calendar import is_weekend, months_apart, weekday_of
+from flexdata.markov.arrays import Table, divide, normalise, sinkhorn
 from flexdata.markov.model import (
     EITHER,
     KNOTS,
@@ -19,14 +20,13 @@ from flexdata.markov.model import (
     TravelChain,
     normal_scores,
 )
-from flexdata.markov.real_days import Table, balance, months_apart, ratio, shares_of
 
 Tables: TypeAlias = Mapping[str, Table]
 
-_SMALLEST_POOL = 20
-# A fresh draw between two stays joins halves of different trips, so it is kept rare. Without any, a driver
-# who only charges by day would be replayed in order.
-_CARRY_ON_UNPLUGGED = 0.75
+_MIN_POOL_DAYS = 20
+# Drawing a new day between two stays joins halves of different trips, so it is kept rare. With no such
+# draws, a driver who only charges by day would be replayed in order.
+_CONTINUE_UNPLUGGED = 0.75
 _PLUGGED_IN = ("starts_at_home", "ends_at_home", "at_home")
 
 
@@ -46,8 +46,8 @@ def _car_chains(tables: Tables, walks: bool) -> tuple[ClusterChain, TravelChain]
     return _cluster_chain(tables, walks), _travel_chain(tables)
 
 
-def _cumulative(weights: Floats) -> Floats:
-    """Exactly 1 from the last weight above 0, so that a draw below 1 never lands on a weight of 0."""
+def _cdf(weights: Floats) -> Floats:
+    """Cumulative probabilities that reach exactly 1, so that a draw never lands on a weight of 0."""
     sums = np.cumsum(weights, axis=-1, dtype=np.float64)
     return np.asarray(sums / np.maximum(sums[..., -1:], 1e-300))
 
@@ -64,18 +64,16 @@ def _cluster_chain(tables: Tables, walks: bool) -> ClusterChain:
         tilt = _tilts(link, transitions["share"].reshape(banks, banks), shares, habits["weight"])
         if "cluster_seasons" in tables:
             season = np.array(tables["cluster_seasons"]["factor"], np.float64).reshape(12, banks)
-    return ClusterChain(
-        day_type, link, _cumulative(habits["weight"]), shares, np.ascontiguousarray(tilt), season
-    )
+    return ClusterChain(day_type, link, _cdf(habits["weight"]), shares, np.ascontiguousarray(tilt), season)
 
 
 def _tilts(link: Floats, pair_shares: Floats, shares: Floats, weight: Floats) -> Floats:
-    """What keeps each home to its own mix of clusters, shifted as everyone's is on a Monday or a Saturday."""
+    """Factors on the transitions that keep each home at its own mix of clusters, by day type."""
     link, joint = (square.reshape(2, len(link) // 2, 2, -1).swapaxes(1, 2) for square in (link, pair_shares))
-    leaning = ratio(shares, (weight[:, None] * shares).sum(axis=0)).reshape(len(shares), 2, -1)
-    today = shares_of(leaning.swapaxes(0, 1)[:, None] * joint.sum(axis=3)[:, :, None])
-    tomorrow = shares_of(leaning.swapaxes(0, 1)[None] * joint.sum(axis=2)[:, :, None])
-    return np.moveaxis(balance(link, today, tomorrow, rounds=15), 2, 0).reshape(len(shares), 2, -1)
+    relative = divide(shares, (weight[:, None] * shares).sum(axis=0)).reshape(len(shares), 2, -1)
+    today = normalise(relative.swapaxes(0, 1)[:, None] * joint.sum(axis=3)[:, :, None])
+    tomorrow = normalise(relative.swapaxes(0, 1)[None] * joint.sum(axis=2)[:, :, None])
+    return np.moveaxis(sinkhorn(link, today, tomorrow, rounds=15), 2, 0).reshape(len(shares), 2, -1)
 
 
 def _scale_chain(tables: Tables, is_pv: bool, walks: bool) -> ScaleChain:
@@ -94,7 +92,7 @@ def _scale_chain(tables: Tables, is_pv: bool, walks: bool) -> ScaleChain:
         shared=float(fits["shared"][0]),
         sun_share=float(fits["sun_share"][0]),
         steps=np.array(fits["quantiles"][1:], np.float64).reshape(banks, banks, -1),
-        level_cum=_cumulative(by_month("weight")),
+        level_cdf=_cdf(by_month("weight")),
         persistence=persistence,
         step_size=np.ones_like(persistence) if walks else np.sqrt((1 - persistence**2) / (1 - pooled**2)),
         level_kwh=by_month("level_kwh"),
@@ -112,18 +110,18 @@ def _scale_chain(tables: Tables, is_pv: bool, walks: bool) -> ScaleChain:
 
 
 def _pools(sample: Table, banks: int, is_pv: bool, walks: bool) -> tuple[Ints, Ints]:
-    """A bank's days from around each month, looking further afield until there are enough."""
+    """For each bank and month, the days to draw from: those of the nearest months that give enough."""
     by_size = np.argsort(sample["size"], kind="stable")
     # The paper draws load from the whole bank, whatever the month.
-    least_reach = 0 if is_pv else 6 if walks else 1
+    min_months = 0 if is_pv else (6 if walks else 1)
     pools, parts, end = np.zeros((banks, 12, 2), np.int64), [], 0
     for bank in range(1 if is_pv else banks):
         rows = by_size if is_pv else by_size[sample["bank"][by_size] == bank]
         months = sample["month"][rows].astype(np.int64) - 1
         for month in range(12):
             apart = months_apart(month, months)
-            enough_at = np.searchsorted(np.bincount(apart, minlength=7).cumsum(), _SMALLEST_POOL)
-            parts.append(rows[apart <= max(least_reach, int(enough_at))])
+            enough_at = np.searchsorted(np.bincount(apart, minlength=7).cumsum(), _MIN_POOL_DAYS)
+            parts.append(rows[apart <= max(min_months, int(enough_at))])
             pools[bank, month] = end, end + len(parts[-1])
             end += len(parts[-1])
     if is_pv:
@@ -137,23 +135,21 @@ def _travel_chain(tables: Tables) -> TravelChain:
     banks = tables["home_habits"]["shares"].shape[1]
     bank, interval = sample["bank"].astype(np.int64), sample["scale_interval"].astype(np.int64)
     band, from_home = tables["home_habits"]["band"].astype(np.int64), banks * intervals
-    away_band = _bands_with_a_way_home(sample, len(probabilities) // (banks * from_home))
+    away_band = _nearest_returning_band(sample, len(probabilities) // (banks * from_home))
     away_cell = from_home + 2 * away_band[sample["band"]] + bank // (banks // 2)
     cell = np.where(sample["starts_at_home"], bank * intervals + interval, away_cell)
     order = np.argsort(cell, kind="stable")
     counts = np.bincount(cell, minlength=from_home + 2 * len(away_band))
     cells = np.column_stack([counts.cumsum() - counts, counts.cumsum()]).astype(np.int64)
-    day_cum = np.concatenate([_cumulative(sample["weight"][order[a:b]]) for a, b in cells if b > a])
+    day_cdf = np.concatenate([_cdf(sample["weight"][order[a:b]]) for a, b in cells if b > a])
     away = cells[from_home:].reshape(-1, 2, 2)[away_band]
     cells[from_home:] = np.where(away[..., :1] < away[..., 1:], away, away[:, ::-1]).reshape(-1, 2)
     ev_kwh = np.ascontiguousarray(sample["profile"][order] * sample["total_kwh"][order, None], np.float32)
     return TravelChain(
         band=band,
-        interval_cum=_cumulative(probabilities)
-        .astype(np.float32)
-        .reshape(-1, banks, banks, intervals, intervals),
+        interval_cdf=_cdf(probabilities).astype(np.float32).reshape(-1, banks, banks, intervals, intervals),
         cells=cells,
-        day_cum=day_cum,
+        day_cdf=day_cdf,
         bank=bank[order],
         interval=interval[order],
         ends_at_home=np.array(sample["ends_at_home"][order], np.bool_),
@@ -162,7 +158,7 @@ def _travel_chain(tables: Tables) -> TravelChain:
     )
 
 
-def _bands_with_a_way_home(sample: Table, bands: int) -> Ints:
+def _nearest_returning_band(sample: Table, bands: int) -> Ints:
     """For each band, the nearest one in which some car comes home after a night away."""
     usable = np.unique(sample["band"][~sample["starts_at_home"] & sample["ends_at_home"]]).astype(np.int64)
     if not len(usable):
@@ -175,17 +171,18 @@ def _driver_chain(sample: Table) -> DriverChain:
     starts, ends, at_home = (np.array(sample[name], np.bool_) for name in _PLUGGED_IN)
     unchanged = (starts == ends) & (at_home == starts[:, None]).all(axis=1)
     # Drawing afresh after a day on which nothing changed would make long stays and long gaps too rare.
-    carry_on = np.where(unchanged, 1.0, np.where(ends, 0.0, _CARRY_ON_UNPLUGGED))
-    carry_on *= np.append((np.diff(driver) == 0) & (np.diff(day) == 1), False)
+    p_continue = np.where(unchanged, 1.0, np.where(ends, 0.0, _CONTINUE_UNPLUGGED))
+    has_next_day = np.append((np.diff(driver) == 0) & (np.diff(day) == 1), False)
+    p_continue[~has_next_day] = 0
     weekday = weekday_of(day) - 1
-    pools, members = _driver_pools(driver, weekday, starts, np.roll(carry_on, 1) < 1)
+    pools, members = _driver_pools(driver, weekday, starts, np.roll(p_continue, 1) < 1)
     ev_kwh = np.ascontiguousarray(sample["profile"] * sample["total_kwh"][:, None], np.float32)
-    driver_cum = _cumulative(np.bincount(driver, sample["weight"]).astype(np.float64))
-    return DriverChain(driver_cum, pools, members, carry_on, weekday, ends, ev_kwh, at_home)
+    driver_cdf = _cdf(np.bincount(driver, sample["weight"]).astype(np.float64))
+    return DriverChain(driver_cdf, pools, members, p_continue, weekday, ends, ev_kwh, at_home)
 
 
 def _driver_pools(driver: Ints, weekday: Ints, plugged: Bools, drawable: Bools) -> tuple[Ints, Ints]:
-    """The days that each driver may draw on each weekday, asking less of them until there are some."""
+    """The days that each driver may draw, by weekday and state at midnight, relaxing both if none fit."""
     for_driver, for_weekday, for_start = np.indices((driver[-1] + 1, 7, 3))
     same_day, same_type, any_day = np.arange(7), is_weekend(np.arange(1, 8)), np.zeros(7, np.int64)
     every, either = np.ones_like(drawable), np.full(len(driver), EITHER)

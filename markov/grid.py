@@ -1,4 +1,4 @@
-"""Prices, carbon and weather as whole days on the UK clock."""
+"""Read prices, carbon and weather from the warehouse as whole days on the UK clock."""
 
 from dataclasses import dataclass, fields, replace
 from datetime import date
@@ -13,7 +13,7 @@ from flexdata.features.calendar import hours_ahead_of_utc, month_of
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import current_files
 
-_FEWEST_SUN_PEERS = 20
+_MIN_SUN_DAYS = 20
 _DAYS_PER_YEAR = 365.25
 
 
@@ -128,10 +128,10 @@ def sun_ranks(days: Ints, sun: Floats) -> Floats:
     ranks, known, month = np.full(len(days), np.nan), np.flatnonzero(~np.isnan(sun)), month_of(days)
     for one in np.unique(month[known]):
         own = peers = known[month[known] == one]
-        if len(own) < _FEWEST_SUN_PEERS:
+        if len(own) < _MIN_SUN_DAYS:
             later = (days[known] - days[own[len(own) // 2]]) % _DAYS_PER_YEAR
             nearest = np.argsort(np.minimum(later, _DAYS_PER_YEAR - later), kind="stable")
-            peers = np.union1d(own, known[nearest[:_FEWEST_SUN_PEERS]])
+            peers = np.union1d(own, known[nearest[:_MIN_SUN_DAYS]])
         ranks[own] = (1 + np.sign(sun[own, None] - sun[peers]).mean(axis=1)) / 2
     return ranks
 

@@ -1,4 +1,4 @@
-"""The fitted chains as arrays, ready for the stream. Months count from 0, and `_cum` rows rise to 1."""
+"""The settings of a fit, and the fitted chains as arrays. Months count from 0."""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -7,21 +7,46 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from flexdata.core.days import Bools, Floats, Ints
+from flexdata.core.days import MAX_SEED, Bools, Floats, Ints
+from flexdata.core.errors import unknown, whole
+from flexdata.features.settings import SURVEY
 from flexdata.warehouse.provenance import SourceFile, Step, synthetic_kinds
 
-Singles: TypeAlias = NDArray[np.float32]
+Float32s: TypeAlias = NDArray[np.float32]
 
-LARGEST_SCORE = 4.0
+STAGE = "fit-markov"
+SCALE_MODELS = ("reverting", "walk")
+MAX_INTERVALS = 100
+NAMES = {"load": "load", "pv": "PV", "travel": "travel"}
+MAX_SCORE = 4.0
 """Steps are tabulated at normal scores from minus this to plus this."""
 KNOTS = np.array([0.2, 2, 5, *range(10, 100, 10), 95, 98, 99.8]) / 100
 """The probabilities at which the chain's scale is matched to a real home's daily totals."""
 STEPS_PER_KWH = 10_000
 """Generated energy is rounded to a tenth of a watt-hour, so that a file holds exactly what was streamed."""
-
-
 UNPLUGGED, PLUGGED, EITHER = range(3)
-"""The ways in which a driver's day may have to start."""
+"""The state that a driver's next day must start in."""
+
+
+@dataclass(frozen=True)
+class MarkovSettings:
+    """`cars` is the source that the banks took their cars from."""
+
+    scale_model: str = "reverting"
+    intervals: int = 50
+    seed: int = 0
+    cars: str = SURVEY
+
+    def __post_init__(self) -> None:
+        if self.scale_model not in SCALE_MODELS:
+            raise unknown("scale model", self.scale_model, SCALE_MODELS)
+        intervals = whole("The number of travel intervals", self.intervals, 1, MAX_INTERVALS)
+        object.__setattr__(self, "intervals", intervals)
+        object.__setattr__(self, "seed", whole("The seed", self.seed, 0, MAX_SEED))
+
+    @property
+    def walks(self) -> bool:
+        return self.scale_model == "walk"
 
 
 def normal_scores(probabilities: Floats) -> Floats:
@@ -31,63 +56,69 @@ def normal_scores(probabilities: Floats) -> Floats:
 
 
 class ClusterChain(NamedTuple):
-    """Tomorrow's bank is drawn in proportion to link[bank] * tilt[habit, day type] * season[month]."""
+    """P(tomorrow's bank) is proportional to link[bank] * tilt[habit, day type] * season[month].
+
+    A habit is one real home's mix of clusters, which a generated home keeps.
+    """
 
     day_type: Ints  # (2,) the day type to use for weekdays and weekends: the other, if one has no days
     link: Floats  # (banks, banks)
-    habit_cum: Floats  # (habits,)
+    habit_cdf: Floats  # (habits,)
     shares: Floats  # (habits, banks), for the first day
     tilt: Floats  # (habits, 2, banks)
     season: Floats  # (12, banks)
 
 
 class ScaleChain(NamedTuple):
-    """Daily totals of load or PV, and the profiles that they scale."""
+    """The chain of daily totals of load or PV, and the real profiles that the totals multiply.
+
+    A rank is one real home, in order of size. `simulate_scales` gives the recursion.
+    """
 
     walks: bool
-    shared: float
-    sun_share: float  # how far a date's sun, where known, decides the total in place of the scale
+    shared: float  # the correlation between homes' steps on one date
+    sun_share: float  # the share of the total's variance that the date's sun explains, where it is known
     steps: Floats  # (banks, banks, scores)
-    level_cum: Floats  # (12, ranks), padded with 1
+    level_cdf: Floats  # (12, ranks), padded with 1
     persistence: Floats  # (12, ranks)
     step_size: Floats  # (12, ranks): keeps the scale's variance the same at any persistence
     level_kwh: Floats  # (12, ranks)
     peak_kwh: Floats  # (12, ranks)
     knot_scales: Floats  # (12, knots)
     knot_scores: Floats  # (12, knots): the same probabilities as normal scores
-    knot_kwh: Singles  # (12, ranks, knots)
+    knot_kwh: Float32s  # (12, ranks, knots)
     sized_by_level: bool
     pools: Ints  # (banks, 12, 2): where each bank's days for a month start and end in `members`
     members: Ints  # rows of `profiles`, in order of size within each pool
     member_size: Floats
     total_kwh: Floats  # (days,)
-    profiles: Singles  # (days, 24)
+    profiles: Float32s  # (days, 24)
 
 
 class TravelChain(NamedTuple):
-    """Real days of cars, in cells: one for each bank and interval, then those that start away."""
+    """The survey's car-days in cells: one for each bank and energy interval, then days that start away."""
 
     band: Ints  # (habits,)
-    interval_cum: Singles  # (bands, banks, banks, intervals, intervals)
+    interval_cdf: Float32s  # (bands, banks, banks, intervals, intervals)
     cells: Ints  # (banks * intervals + bands * 2 day types, 2): where each cell's days start and end
-    day_cum: Floats  # (days,) within each cell
+    day_cdf: Floats  # (days,) within each cell
     bank: Ints
     interval: Ints
     ends_at_home: Bools
-    ev_kwh: Singles  # (days, 24)
+    ev_kwh: Float32s  # (days, 24)
     at_home: Bools  # (days, 24)
 
 
 class DriverChain(NamedTuple):
     """Real drivers' days from charging sessions, each driver's together and in order of date."""
 
-    driver_cum: Floats  # (drivers,)
+    driver_cdf: Floats  # (drivers,)
     pools: Ints  # (drivers, 7, 3, 2): a range of `members` for each weekday and way to start the day
     members: Ints  # rows of the arrays below
-    carry_on: Floats  # (days,) the chance that the next row follows, in place of a draw from the pool
+    p_continue: Floats  # (days,) the chance that the next row follows, in place of a draw from the pool
     weekday: Ints  # Monday is 0
     ends_at_home: Bools
-    ev_kwh: Singles  # (days, 24)
+    ev_kwh: Float32s  # (days, 24)
     at_home: Bools  # (days, 24)
 
 
@@ -102,9 +133,9 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class DayModel:
-    """Everything the stream needs.
+    """Everything that the stream needs.
 
-    `measured_months` has the months that load and PV have real days for. `step` is the whole fit, and `files`
+    `measured_months` has the months with real days of load and of PV. `step` is the whole fit, and `files`
     are those behind the kinds in `chains`.
     """
 

@@ -1,4 +1,4 @@
-"""Loading the fitted chains from the warehouse. Kept light, as `train` waits for it."""
+"""Load the fitted chains from the warehouse. It imports nothing heavy, because `train` waits for it."""
 
 from collections.abc import Iterable
 
@@ -7,10 +7,9 @@ import numpy as np
 from flexdata.core.errors import FlexdataError, unknown
 from flexdata.features.cars import car_sources, cars_behind, file_kinds, is_outdated
 from flexdata.ingest.coverage import HOW_TO_INGEST, describe_missing, missing_kinds
+from flexdata.markov.arrays import Table
 from flexdata.markov.assembly import assemble
-from flexdata.markov.model import DayModel
-from flexdata.markov.real_days import Table
-from flexdata.markov.settings import NAMES, STAGE
+from flexdata.markov.model import NAMES, STAGE, DayModel
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, Step, current_files, latest_step
 

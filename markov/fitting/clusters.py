@@ -1,43 +1,43 @@
-"""Fitting the chain of clusters: the paper's pooled transitions (section 5.2), and each home's own habits."""
+"""Fit the chain of clusters: the paper's pooled transitions (section 5.2), and each home's own mix."""
 
 import numpy as np
 
 from flexdata.core.days import Floats, Ints
 from flexdata.features.settings import DAY_TYPES
-from flexdata.markov.real_days import Fitted, RealDays, Table, evenly_chosen, ratio, shares_of, tally
+from flexdata.markov.arrays import Table, crosstab, divide, normalise, systematic_sample
+from flexdata.markov.fitting.records import DayRecords, FitTables
 
-ENOUGH_PAIRS = 10
-_MOST_HABITS = 1000
-# A home's mix is its own days plus this many of everyone's, so that a short record is not taken as a law.
-_HABIT_PRIOR_DAYS = 2.0
+_MIN_PAIRS = 10
+_MAX_HOMES = 1000
+# A home's mix of clusters is shrunk towards the pooled one, with a prior worth this many days.
+_HOME_PRIOR_DAYS = 2.0
 _SEASON_PRIOR_DAYS = 10.0
 
 
-def fit_clusters(kind: str, days: RealDays, banks: int, band: Ints, fitted: Fitted) -> None:
+def fit_clusters(kind: str, days: DayRecords, banks: int, band: Ints, fitted: FitTables) -> None:
     """Add cluster_transitions and home_habits, and cluster_seasons for load.
 
-    `band` groups the homes by the energy they use. A car that starts a day away is not following its
-    habits, so such days stay out.
+    `band` groups the homes by their energy use. Days that a car starts away from home are left out.
     """
-    homes, home = days.numbered_homes()
+    homes, home = days.home_index()
     at_home, weight = days.starts_at_home, days.weight / days.weight.mean()
-    in_band = tally((band.max() + 1, banks), (band[home], days.bank), weight * at_home)
+    in_band = crosstab((band.max() + 1, banks), (band[home], days.bank), weight * at_home)
     overall = _by_day_type(in_band.sum(axis=0))
     usual = _by_day_type(in_band + overall)
-    own_days = tally((len(homes), banks), (home[at_home], days.bank[at_home]))
-    mixes = _by_day_type(own_days + _HABIT_PRIOR_DAYS * usual[band])
+    own_days = crosstab((len(homes), banks), (home[at_home], days.bank[at_home]))
+    mixes = _by_day_type(own_days + _HOME_PRIOR_DAYS * usual[band])
     transitions = _transitions(days, home, weight, mixes, overall)
     fitted.tables["cluster_transitions"] = transitions
     fitted.notices += _notices(kind, transitions, overall)
     order = days.homes_by_energy()
-    chosen, share = evenly_chosen(tally(homes.shape, (home,), weight)[order], _MOST_HABITS)
+    chosen, share = systematic_sample(crosstab(homes.shape, (home,), weight)[order], _MAX_HOMES)
     chosen = order[chosen]
     fitted.tables["home_habits"] = {
         "rank": np.arange(len(chosen)),
         "home": homes[chosen],
         "band": band[chosen],
         "weight": share,
-        "shares": _raked(mixes[chosen], share, band[chosen], usual),
+        "shares": _rake(mixes[chosen], share, band[chosen], usual),
     }
     if kind == "load":
         fitted.tables["cluster_seasons"] = _seasons(days, home, mixes)
@@ -45,26 +45,27 @@ def fit_clusters(kind: str, days: RealDays, banks: int, band: Ints, fitted: Fitt
 
 def _by_day_type(values: Floats) -> Floats:
     """Values for each bank, as shares of their day type."""
-    return shares_of(values.reshape(*values.shape[:-1], 2, -1)).reshape(values.shape)
+    return normalise(values.reshape(*values.shape[:-1], 2, -1)).reshape(values.shape)
 
 
 def _by_day_types(values: Floats) -> Floats:
     """Values for each pair of banks, as shares of their pair of day types."""
     blocks = values.reshape(2, len(values) // 2, 2, -1)
-    return ratio(blocks, blocks.sum(axis=(1, 3), keepdims=True)).reshape(values.shape)
+    return divide(blocks, blocks.sum(axis=(1, 3), keepdims=True)).reshape(values.shape)
 
 
-def _transitions(days: RealDays, home: Ints, weight: Floats, mixes: Floats, overall: Floats) -> Table:
+def _transitions(days: DayRecords, home: Ints, weight: Floats, mixes: Floats, overall: Floats) -> Table:
+    """The pooled transitions. `affinity` is observed pairs over those expected from homes' mixes alone."""
     banks, clusters, today = len(overall), len(overall) // 2, days.pairs_at_home()
     move = (days.bank[today], days.bank[today + 1])
-    pairs, seen = tally((banks, banks), move), tally((banks, banks), move, weight[today])
+    pairs, seen = crosstab((banks, banks), move), crosstab((banks, banks), move, weight[today])
     day_types = (home[today], days.weekend[today], days.weekend[today + 1])
     split = mixes.reshape(len(mixes), 2, -1)
     expected = np.einsum(
-        "hab,hai,hbj->aibj", tally((len(mixes), 2, 2), day_types, weight[today]), split, split
+        "hab,hai,hbj->aibj", crosstab((len(mixes), 2, 2), day_types, weight[today]), split, split
     )
     row_pairs = pairs.reshape(banks, 2, -1).sum(axis=2).repeat(clusters, axis=1)
-    own = np.minimum(row_pairs / ENOUGH_PAIRS, 1)
+    own = np.minimum(row_pairs / _MIN_PAIRS, 1)
     bank, next_bank = np.divmod(np.arange(banks * banks), banks)
     return {
         "bank": bank,
@@ -76,7 +77,7 @@ def _transitions(days: RealDays, home: Ints, weight: Floats, mixes: Floats, over
         "pairs": pairs.ravel().astype(np.int64),
         "probability": (own * _by_day_type(seen) + (1 - own) * overall).ravel(),
         "backed_off": (own < 1).ravel(),
-        "share": _by_day_types(seen + ENOUGH_PAIRS * np.outer(overall, overall)).ravel(),
+        "share": _by_day_types(seen + _MIN_PAIRS * np.outer(overall, overall)).ravel(),
         "affinity": (seen.ravel() + 1) / (expected.ravel() + 1),
     }
 
@@ -90,24 +91,24 @@ def _notices(kind: str, transitions: Table, overall: Floats) -> list[str]:
     rows = (overall[transitions["bank"]] > 0) & (transitions["next_cluster"] == 0)
     if thin := int(transitions["backed_off"][rows].sum()):
         notices.append(
-            f"{thin} of {rows.sum()} rows of {kind} cluster transitions have under {ENOUGH_PAIRS} pairs of "
+            f"{thin} of {rows.sum()} rows of {kind} cluster transitions have under {_MIN_PAIRS} pairs of "
             "consecutive days, and lean on the pooled cluster shares."
         )
     return notices
 
 
-def _raked(mixes: Floats, weight: Floats, band: Ints, usual: Floats) -> Floats:
-    """Nudge the chosen homes' mixes until each band of them has that band's usual one."""
+def _rake(mixes: Floats, weight: Floats, band: Ints, usual: Floats) -> Floats:
+    """Rake the homes' mixes, by iterative proportional fitting, until each band's mean is `usual`."""
     members = (band == np.arange(len(usual))[:, None]) * weight
     for _ in range(30):
-        mixes = _by_day_type(mixes * ratio(usual, np.einsum("gh,hb->gb", members, mixes))[band])
+        mixes = _by_day_type(mixes * divide(usual, np.einsum("gh,hb->gb", members, mixes))[band])
     return mixes
 
 
-def _seasons(days: RealDays, home: Ints, mixes: Floats) -> Table:
+def _seasons(days: DayRecords, home: Ints, mixes: Floats) -> Table:
     homes, banks = mixes.shape
-    seen = tally((12, banks), (days.month, days.bank))
-    home_days = tally((homes, 12, 2), (home, days.month, days.weekend))
+    seen = crosstab((12, banks), (days.month, days.bank))
+    home_days = crosstab((homes, 12, 2), (home, days.month, days.weekend))
     expected = np.einsum("hma,hai->mai", home_days, mixes.reshape(homes, 2, -1)).reshape(12, banks)
     month, bank = np.divmod(np.arange(12 * banks), banks)
     factor = (seen + _SEASON_PRIOR_DAYS) / (expected + _SEASON_PRIOR_DAYS)

@@ -6,10 +6,9 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.features import build_features
-from flexdata.markov import fit_markov, generate, generate_days, validate
-from flexdata.markov.fitting import step as fit
+from flexdata.markov import fit_markov, generate, generate_days, generation, validate
+from flexdata.markov.fitting import fit
 from flexdata.markov.store import load_day_model
-from flexdata.markov.stream import generation
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import household_load, plant_grid, plant_meters, rooftop_pv
 
@@ -20,7 +19,7 @@ COLUMNS = "day,home,hour,load_kwh,pv_kwh,ev_kwh,ev_at_home,price_p_per_kwh,carbo
 
 @pytest.fixture(autouse=True)
 def quick_validation(monkeypatch):
-    monkeypatch.setattr("flexdata.markov.validation.halves._GENERATED_DAYS", 40_000)
+    monkeypatch.setattr("flexdata.markov.validation._GENERATED_DAYS", 40_000)
 
 
 def rows(warehouse, query):
@@ -31,7 +30,7 @@ def rows(warehouse, query):
 @pytest.mark.parametrize("at_once", [2, 15])
 @pytest.mark.parametrize("name", ["days.csv", "days.parquet"])
 def test_a_day_file_holds_the_stream_however_it_is_chunked(fitted, tmp_path, monkeypatch, name, at_once):
-    monkeypatch.setattr(generation, "_HOME_DAYS_AT_ONCE", at_once)
+    monkeypatch.setattr(generation, "_BATCH_HOME_DAYS", at_once)
     asked = {"homes": 5, "days": 4, "start": date(2022, 6, 29), "end": date(2022, 7, 1), "seed": 7}
     result = generate(fitted, tmp_path / name, **asked)
     table = (
@@ -110,10 +109,9 @@ def test_features_run_only_when_stale_and_keep_their_settings(warehouse):
 
 
 def test_a_large_source_is_fitted_on_whole_homes_and_a_bounded_sample(copied, monkeypatch):
-    monkeypatch.setattr(fit, "MOST_DAYS", 1000)
-    monkeypatch.setattr(
-        "flexdata.markov.fitting.kinds._SAMPLED_DAYS", {"load": 300, "pv": 300, "travel": 500}
-    )
+    monkeypatch.setattr(fit, "MAX_FIT_DAYS", 1000)
+    for kind, days in {"load": 300, "pv": 300, "travel": 500}.items():
+        monkeypatch.setitem(fit.SAMPLED_DAYS, kind, days)
     samples = []
     for seed in (0, 1, 0):
         result = fit_markov(copied, seed=seed)

@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexdata.features.calendar import is_weekend, month_of, weekday_of
+from flexdata.markov.arrays import sinkhorn
 from flexdata.markov.assembly import assemble
-from flexdata.markov.fitting.gamma import Gamma
-from flexdata.markov.fitting.kinds import fit_kind
-from flexdata.markov.real_days import RealDays, balance
-from flexdata.markov.settings import MarkovSettings
-from flexdata.markov.stream.days import DayStream
+from flexdata.markov.fitting.fit import fit_kind
+from flexdata.markov.fitting.records import DayRecords
+from flexdata.markov.fitting.scales import Gamma
+from flexdata.markov.model import MarkovSettings
+from flexdata.markov.stream import DayStream
 
 WALK, REVERTING = MarkovSettings("walk"), MarkovSettings()
 # By today's day type, tomorrow's, today's cluster and tomorrow's.
@@ -28,7 +29,7 @@ def real(total_kwh, bank=0, step=1):
     home, day = np.indices(total_kwh.shape).reshape(2, -1)
     day, yes = day * step, np.ones(total_kwh.size, bool)
     banks, totals = np.broadcast_to(bank, total_kwh.shape).ravel(), total_kwh.ravel()
-    return RealDays(
+    return DayRecords(
         home, day, is_weekend(weekday_of(day)), month_of(day), banks, yes * 1.0, totals, totals, yes, yes
     )
 
@@ -126,5 +127,5 @@ def test_the_tabulated_gamma_has_its_moments(mean, deviation, skew):
 def test_a_balanced_chain_turns_one_mix_into_the_other(seed):
     rng = np.random.default_rng(seed)
     joint, (before, after) = rng.uniform(0.1, 1, (4, 4)), rng.dirichlet(np.ones(4), 2)
-    chain = joint * balance(joint, before, after)
+    chain = joint * sinkhorn(joint, before, after)
     assert before @ (chain / chain.sum(axis=1, keepdims=True)) == pytest.approx(after)

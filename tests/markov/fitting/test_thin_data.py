@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from flexdata.features.calendar import is_weekend, month_of, weekday_of
 from flexdata.markov import fit_markov, generate_days, validate
 from flexdata.markov.assembly import assemble
-from flexdata.markov.fitting.kinds import fit_kind
-from flexdata.markov.real_days import RealDays
-from flexdata.markov.settings import SCALE_MODELS, MarkovSettings
-from flexdata.markov.stream.days import DayStream
+from flexdata.markov.fitting.fit import fit_kind
+from flexdata.markov.fitting.records import DayRecords
+from flexdata.markov.model import SCALE_MODELS, MarkovSettings
+from flexdata.markov.stream import DayStream
 from tests.markov.planting import diaries, household_load, plant_cars, plant_grid, plant_meters, rooftop_pv
 
 pytestmark = pytest.mark.slow
@@ -74,7 +74,7 @@ def test_any_few_days_give_sound_days(kind, seed, count, scale_model):
     kwh = rng.lognormal(0, rng.choice([0, 3]), size) * (cluster > 0 if kind == "travel" else 1)
     nights = (rng.random((2, size)) < rng.choice([0.1, 0.5, 1])) | (kind != "travel")
     bank = month if kind == "pv" else 3 * weekend + cluster
-    days = RealDays(home, day, weekend, month, bank, np.ones(size), kwh, kwh / 2, *nights)
+    days = DayRecords(home, day, weekend, month, bank, np.ones(size), kwh, kwh / 2, *nights)
     settings = MarkovSettings(scale_model, intervals=int(rng.choice([1, 5])))
     tables = fit_kind(kind, days, 12 if kind == "pv" else 6, settings).tables
     for table in tables.values():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from flexdata.markov import fit_markov
 from flexdata.markov.grid import load_grid
 from flexdata.markov.store import load_day_model
-from flexdata.markov.stream.days import DayStream, stream_days
+from flexdata.markov.stream import DayStream, stream_days
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import charging, plant_drivers
 
@@ -86,8 +86,8 @@ def test_a_few_days_are_enough(warehouse, days):
 
 
 def test_many_drivers_are_cut_to_a_bounded_sample(drivers, warehouse, monkeypatch):
-    monkeypatch.setattr("flexdata.markov.fitting.drivers._MOST_DRIVERS", 10)
-    monkeypatch.setattr("flexdata.markov.fitting.drivers._MOST_DAYS", 900)
+    monkeypatch.setattr("flexdata.markov.fitting.cars._MAX_DRIVERS", 10)
+    monkeypatch.setattr("flexdata.markov.fitting.cars._MAX_DAYS", 900)
     fit_markov(shutil.copy(drivers, warehouse))
     with reading(warehouse) as con:
         kept = con.execute("SELECT count(*), max(date) - min(date) FROM bank_samples GROUP BY driver")

@@ -1,29 +1,90 @@
-"""The `fit-markov` step."""
+"""`fit-markov`: fit the chains of load, PV and travel to the banks, and store them."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
+from flexdata.core.tabular import Tabular, frame_of
 from flexdata.features.build import build_features
 from flexdata.features.cars import cars_behind, is_outdated
 from flexdata.features.results import Features
-from flexdata.features.settings import AUTO, FeatureSettings
+from flexdata.features.settings import AUTO, SESSIONS, FeatureSettings
 from flexdata.features.settings import STAGE as FEATURES
 from flexdata.ingest.coverage import HOW_TO_INGEST, describe_missing, missing_kinds
-from flexdata.markov.fitting.banked import read_days, real_days, replace_fit, replace_notices
-from flexdata.markov.fitting.kinds import fit_kind
-from flexdata.markov.real_days import Fitted, RealDays
-from flexdata.markov.results import FittedKind, MarkovFit
-from flexdata.markov.settings import NAMES, STAGE, MarkovSettings
+from flexdata.markov.fitting.cars import fit_drivers, fit_survey_cars
+from flexdata.markov.fitting.clusters import fit_clusters
+from flexdata.markov.fitting.levels import fit_levels
+from flexdata.markov.fitting.records import (
+    SAMPLED_DAYS,
+    DayRecords,
+    FitTables,
+    read_days,
+    replace_fit,
+    replace_notices,
+    stratified_sample,
+    to_records,
+)
+from flexdata.markov.fitting.scales import fit_scales
+from flexdata.markov.model import NAMES, STAGE, MarkovSettings
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, reading, writing
 from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, latest_step, record_step, synthetic_kinds
 
-# More would cost memory and change nothing that the stream can show.
-MOST_DAYS = 2_000_000
+# More would cost memory without visibly changing generated days.
+MAX_FIT_DAYS = 2_000_000
+_THIN_DAYS = 100
+
+
+@dataclass(frozen=True)
+class FittedKind:
+    """The real data behind one kind's chains.
+
+    Attributes:
+        kind: "load", "pv" or "travel".
+        homes: How many homes, or cars.
+        days: How many of their days.
+        pairs: How many of those days are followed by the same home's next.
+        months: The months that have days, from 1 to 12. Travel has none.
+        mean_kwh: The mean total of a day.
+    """
+
+    kind: str
+    homes: int
+    days: int
+    pairs: int
+    months: tuple[int, ...]
+    mean_kwh: float
+
+
+@dataclass(frozen=True)
+class MarkovFit(Tabular):
+    """The outcome of `fit_markov`.
+
+    Attributes:
+        step_id: Its row of the table `steps`.
+        scale_model: "reverting" or "walk".
+        kinds: The data behind each kind that was fitted.
+        features: The outcome of `build_features`, if that had to be run first.
+        notices: What the user should know of it.
+        synthetic: The kinds of data behind it that were invented.
+        cars: "survey" or "sessions", or None if no cars were fitted.
+    """
+
+    step_id: int
+    scale_model: str
+    kinds: tuple[FittedKind, ...]
+    features: Features | None
+    notices: tuple[str, ...]
+    synthetic: tuple[str, ...]
+    cars: str | None = None
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each of `kinds`."""
+        return frame_of(self.kinds, FittedKind)
 
 
 def fit_markov(
@@ -77,17 +138,17 @@ def fit_markov(
     settings = MarkovSettings(scale_model, intervals, seed)
     asked = {"gap_fill": gap_fill, "clusters": clusters, "travel_clusters": travel_clusters, "cars": cars}
     features = _refresh_features(warehouse, asked, memory_gb, progress)
-    fits: dict[str, Fitted] = {}
+    fits: dict[str, FitTables] = {}
     kinds, notices = [], list(features.notices if features else ())
     with reading(warehouse, memory_gb=memory_gb) as con:
         banked = latest_step(con, FEATURES)
-        rows = {kind: read_days(con, kind, MOST_DAYS, settings.seed) for kind in HOUSEHOLD_KINDS}
-        sizes = con.execute(f"SELECT kind, homes FROM day_counts WHERE banked > {MOST_DAYS}").fetchall()
+        rows = {kind: read_days(con, kind, MAX_FIT_DAYS, settings.seed) for kind in HOUSEHOLD_KINDS}
+        sizes = con.execute(f"SELECT kind, homes FROM day_counts WHERE banked > {MAX_FIT_DAYS}").fetchall()
         absent, absence = missing_kinds(con), describe_missing(con)
     assert banked is not None
     settings = replace(settings, cars=cars_behind(banked.files))
     for index, kind in enumerate(HOUSEHOLD_KINDS):
-        days = real_days(rows.pop(kind))
+        days = to_records(rows.pop(kind))
         if len(days):
             fits[kind] = fit_kind(kind, days, FeatureSettings(**banked.settings).banks(kind), settings)
             kinds.append(_summary(kind, days))
@@ -136,7 +197,30 @@ def _sampling_notices(kinds: list[FittedKind], all_homes: dict[str, int]) -> lis
     ]
 
 
-def _summary(kind: str, days: RealDays) -> FittedKind:
+def _summary(kind: str, days: DayRecords) -> FittedKind:
     months = () if kind == "travel" else tuple((np.unique(days.month) + 1).tolist())
     mean_kwh = float(np.average(days.total_kwh, weights=days.weight))
-    return FittedKind(kind, len(days.numbered_homes()[0]), len(days), len(days.pairs()), months, mean_kwh)
+    return FittedKind(kind, len(days.home_index()[0]), len(days), len(days.pairs()), months, mean_kwh)
+
+
+def fit_kind(kind: str, days: DayRecords, banks: int, settings: MarkovSettings) -> FitTables:
+    """Fit one kind's tables. Rows of bank_samples give a `home` and `day`, whose hours the caller adds."""
+    fitted = FitTables()
+    if len(days) < _THIN_DAYS:
+        fitted.notices.append(
+            f"The {NAMES[kind]} data is thin: whole days, {len(days)}. Generated days will repeat."
+        )
+    if (kind, settings.cars) == ("travel", SESSIONS):
+        fit_drivers(days, settings.seed, fitted)
+        return fitted
+    if kind == "travel":
+        fit_survey_cars(days, banks, settings, fitted)
+        return fitted
+    if kind == "load":
+        fit_clusters(kind, days, banks, np.zeros_like(days.home_index()[0]), fitted)
+    standard = fit_levels(kind, days, fitted)
+    fit_scales(kind, days, banks, standard, settings.walks, fitted)
+    rows, sample = stratified_sample(days, days.bank * 12 + days.month, SAMPLED_DAYS[kind], settings.seed)
+    size = standard.relative if kind == "pv" else days.total_kwh
+    fitted.tables["bank_samples"] = sample | {"month": days.month[rows] + 1, "size": size[rows]}
+    return fitted

@@ -6,15 +6,14 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.markov import validate
-from flexdata.markov.real_days import RealDays
-from flexdata.markov.validation.halves import held_out_half
-from flexdata.markov.validation.statistics import Observed, ks_distance
-from flexdata.markov.validation.stays import stays_of
+from flexdata.markov.fitting.records import DayRecords
+from flexdata.markov.metrics import HourlyDays, find_stays, ks_distance
+from flexdata.markov.validation import held_out_half
 from flexdata.warehouse.connection import reading
 
 
 def days_of(home, day):
-    return RealDays(np.array(home), np.array(day), *[np.zeros(len(home))] * 8)
+    return DayRecords(np.array(home), np.array(day), *[np.zeros(len(home))] * 8)
 
 
 def test_stays_and_gaps_that_a_record_cuts_are_left_out():
@@ -23,7 +22,7 @@ def test_stays_and_gaps_that_a_record_cuts_are_left_out():
         plugged[first:end] = True
     kwh[[10, 11, 35, 50, 90, 150]] = 1, 2, 4, 8, 16, 32
     days = days_of([0, 0, 0, 0, 0, 0, 1], [0, 1, 2, 9, 10, 11, 12])
-    stays = stays_of(Observed(days, kwh.reshape(7, 24), plugged.reshape(7, 24)))
+    stays = find_stays(HourlyDays(days, kwh.reshape(7, 24), plugged.reshape(7, 24)))
     assert (stays.stays_a_week, stays.kwh_a_week, stays.plugged_hours_a_week) == (4, 63, 36)
     assert stays.stay_hours.tolist() == [13, 2, 5]
     assert stays.between_stays_kwh.tolist() == [3, 4, 8, 16]
@@ -45,7 +44,7 @@ def test_split_by_home_no_home_is_in_both_halves():
 
 @pytest.mark.slow
 def test_validate_compares_the_six_measures_and_stores_them(cli, drivers, warehouse, monkeypatch):
-    monkeypatch.setattr("flexdata.markov.validation.halves._GENERATED_DAYS", 10_000)
+    monkeypatch.setattr("flexdata.markov.validation._GENERATED_DAYS", 10_000)
     shutil.copy(drivers, warehouse)
     figures = {row.figure: row for row in validate(warehouse, seed=np.int64(0)).figures}
     for name in ("stays_a_week", "kwh_a_week", "plugged_hours_a_week"):

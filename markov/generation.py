@@ -1,27 +1,72 @@
-"""The `generate` step: the stream as a day file, or as arrays."""
+"""`generate`: write the stream of household days to a CSV or Parquet file, or return it as arrays."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from polars.io.plugins import register_io_source
 
 from flexdata.core.clock import HOURLY, MINUTES_PER_HOUR, Clock
 from flexdata.core.days import MAX_DAYS, MAX_HOMES, MAX_SEED, Days
 from flexdata.core.errors import FlexdataError, whole
 from flexdata.core.files import PathLike, atomic_output
 from flexdata.core.progress import Progress, log, silent
-from flexdata.markov.grid import GridDays
-from flexdata.markov.real_days import Table
-from flexdata.markov.results import Generated
-from flexdata.markov.stream.days import DayStream, stream_days, synthetic_inputs
-from flexdata.markov.stream.inputs import StreamInputs, read_stream_inputs
-from flexdata.markov.stream.writers import WRITERS
+from flexdata.features.batches import parquet_failures
+from flexdata.markov.arrays import Table
+from flexdata.markov.grid import GridDays, load_grid, usable_days, why_no_usable_day
+from flexdata.markov.model import NAMES, DayModel
+from flexdata.markov.store import fitted_kinds, load_day_model, stale_notices
+from flexdata.markov.stream import DayStream, stream_days, synthetic_inputs, window_notices
+from flexdata.warehouse.connection import Connection, reading
+from flexdata.warehouse.provenance import HOUSEHOLD_KINDS
 
-_HOME_DAYS_AT_ONCE = 10_000
-_MOST_HOURLY_HOME_DAYS_IN_MEMORY = 5_000_000  # 3 GB
+_BATCH_HOME_DAYS = 10_000
+_MAX_HOME_DAYS = 5_000_000  # in memory by the hour, which is 3 GB
+# Diaries have no dates, so with nothing else any Monday will do.
+_FIRST_MEASURED_DATE = """
+    SELECT coalesce(min(date) FILTER (kind = 'load'), min(date), DATE '2024-01-01') FROM bank_days
+"""
+
+
+@dataclass(frozen=True)
+class Generated:
+    """A day file that was written.
+
+    Attributes:
+        path: The file.
+        homes: How many homes it has.
+        days: How many days each has.
+        first_date: The first of the dates that the days follow.
+        last_date: The last of them.
+        notices: What the user should know of it.
+        synthetic: The kinds of data behind it that were invented.
+        step_minutes: 60 or 30.
+    """
+
+    path: Path
+    homes: int
+    days: int
+    first_date: date
+    last_date: date
+    notices: tuple[str, ...]
+    synthetic: tuple[str, ...]
+    step_minutes: int = 60
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    """What `generate` reads from the warehouse. Unless `has_grid`, every series of the grid is NaN."""
+
+    model: DayModel
+    grid: GridDays
+    has_grid: bool
+    notices: tuple[str, ...]
 
 
 def generate(
@@ -50,7 +95,7 @@ def generate(
         warehouse: A warehouse on which `fit_markov` has run.
         out: The day file, ending in `.csv` or `.parquet`. It is replaced only once the new one is whole.
         homes: How many homes. A home's days are the same however many are asked for.
-        days: How many days. They walk the window's usable grid dates, and round again.
+        days: How many days. They follow the window's usable grid dates, which repeat if too few.
         start: The window's first date, or None for the first there is.
         end: The window's last date, included, or None for the last there is.
         seed: The same seed gives the same days.
@@ -62,19 +107,19 @@ def generate(
         The file's path and dates, the notices, and the kinds of data that were synthetic.
     """
     path = Path(out)
-    if path.suffix.lower() not in WRITERS:
+    write = {".csv": _write_csv, ".parquet": _write_parquet}.get(path.suffix.lower())
+    if write is None:
         raise FlexdataError(f"Cannot write {path}: a day file's name must end in .csv or .parquet.")
     homes, days, seed, clock = _checked(homes, days, seed, step_minutes)
-    inputs = read_stream_inputs(warehouse, days, start, end, clock)
+    inputs = _read_inputs(warehouse, days, start, end, clock)
     grid = inputs.grid
     if export_prices and (lacking := np.isnan(grid.export_price_p_per_kwh).any(axis=1)).any():
         raise FlexdataError(
             f"{lacking.sum():,} of these dates lack export prices, the first being {grid.dates[lacking][0]}. "
             "Run `flexdata ingest grid` on them, or leave out --export-prices."
         )
-    with atomic_output(path) as scratch:
-        frames = _frames(inputs, homes, days, seed, export_prices)
-        WRITERS[path.suffix.lower()](_counted(frames, homes * days, clock, progress), scratch)
+    with atomic_output(path) as scratch, scratch.open("wb") as file:
+        write(_frames(inputs, homes, days, seed, export_prices, progress), file)
     first, last = grid.dates[0].item(), grid.dates[-1].item()
     synthetic = synthetic_inputs(inputs.model, grid)
     return Generated(path, homes, days, first, last, inputs.notices, synthetic, clock.step_minutes)
@@ -95,7 +140,7 @@ def generate_days(
     Args:
         warehouse: A warehouse on which `fit_markov` has run.
         homes: How many homes. A home's days are the same however many are asked for.
-        days: How many days. They walk the window's usable grid dates, and round again.
+        days: How many days. They follow the window's usable grid dates, which repeat if too few.
         start: The window's first date, or None for the first there is.
         end: The window's last date, included, or None for the last there is.
         seed: The same seed gives the same days.
@@ -105,12 +150,12 @@ def generate_days(
         The days. If the warehouse has no grid data, prices, carbon and temperature are NaN.
     """
     homes, days, seed, clock = _checked(homes, days, seed, step_minutes)
-    if homes * days > (most := _MOST_HOURLY_HOME_DAYS_IN_MEMORY // clock.steps_per_hour):
+    if homes * days > (most := _MAX_HOME_DAYS // clock.steps_per_hour):
         raise FlexdataError(
             f"At most {most:,} home-days are held in memory, not {homes * days:,}. "
             "Write them to a file with `generate`."
         )
-    inputs = read_stream_inputs(warehouse, days, start, end, clock)
+    inputs = _read_inputs(warehouse, days, start, end, clock)
     made = stream_days(inputs.model, inputs.grid, range(homes), days, seed)
     for notice in inputs.notices:
         log.warning(notice)
@@ -128,22 +173,70 @@ def _checked(homes: int, days: int, seed: int, step_minutes: int) -> tuple[int, 
     )
 
 
+def _read_inputs(
+    warehouse: PathLike, days: int, start: date | None, end: date | None, clock: Clock
+) -> _Inputs:
+    """Load the kinds that were fitted and at most `days` dates, with notices of what is missing."""
+    with reading(warehouse) as con:
+        kinds = fitted_kinds(con)
+        model = load_day_model(con, kinds)
+        # A kind that was ingested after the fit makes it stale too.
+        notices = list(stale_notices(con, model.step, HOUSEHOLD_KINDS))
+        if has_grid := bool(len(usable_days(con))):
+            grid = load_grid(con, start, end, clock.step_minutes).take(slice(days))
+        else:
+            grid = _dates_without_grid(con, days, start, end, clock)
+            notices.append(
+                f"Prices, carbon and weather are left out. {why_no_usable_day(con)} "
+                "To add them, run `flexdata ingest grid`."
+            )
+    notices += window_notices(model, grid)
+    for kind in HOUSEHOLD_KINDS:
+        if kind not in kinds:
+            result = "every car stays at home" if kind == "travel" else "it is all zeros"
+            notices.append(f"No {NAMES[kind]} data was fitted, so {result}.")
+    if days > len(grid):
+        notices.append(
+            f"The window has {len(grid):,} usable days, so its dates repeat, with new household days."
+        )
+    return _Inputs(model, grid, has_grid, tuple(notices))
+
+
+def _dates_without_grid(
+    con: Connection, days: int, start: date | None, end: date | None, clock: Clock
+) -> GridDays:
+    """Consecutive dates from `start`, or else up to `end`, or else from the first that was measured."""
+    if start is not None and end is not None and start > end:
+        raise FlexdataError(f"The window is reversed: --from {start} is after --to {end}.")
+    last = np.datetime64(end or date.max, "D")
+    if start is None and end is not None:
+        first = last - (days - 1)
+    else:
+        first = np.datetime64(start or con.execute(_FIRST_MEASURED_DATE).fetchall()[0][0], "D")
+    dates = np.arange(first, min(first + days, last + 1))
+    unknown = np.full((len(dates), clock.steps_per_day), np.nan)
+    return GridDays(dates, unknown, unknown, unknown, unknown, step_minutes=clock.step_minutes)
+
+
 def _frames(
-    inputs: StreamInputs, homes: int, days: int, seed: int, export_prices: bool
+    inputs: _Inputs, homes: int, days: int, seed: int, export_prices: bool, progress: Progress
 ) -> Iterator[pl.DataFrame]:
-    """Either many days of all the homes at a time, or one day of some of them."""
-    grid, days_at_once = inputs.grid, max(_HOME_DAYS_AT_ONCE // homes, 1)
+    """The file's rows in batches: many days of all the homes, or one day of some of them."""
+    grid, batch_days = inputs.grid, max(_BATCH_HOME_DAYS // homes, 1)
     dates, label = grid.dates.astype(np.int64), "+".join(synthetic_inputs(inputs.model, grid))
     streams = [
-        DayStream(inputs.model.chains, dates, range(homes)[first:][:_HOME_DAYS_AT_ONCE], seed, grid.sun_rank)
-        for first in range(0, homes, _HOME_DAYS_AT_ONCE)
+        DayStream(inputs.model.chains, dates, range(homes)[first:][:_BATCH_HOME_DAYS], seed, grid.sun_rank)
+        for first in range(0, homes, _BATCH_HOME_DAYS)
     ]
-    for first in range(0, days, days_at_once):
-        day = np.arange(first, min(first + days_at_once, days), dtype=np.int32)
+    done = 0
+    for first in range(0, days, batch_days):
+        day = np.arange(first, min(first + batch_days, days), dtype=np.int32)
         shared = _shared_columns(grid.take(day % len(grid)), inputs.has_grid, export_prices)
         for stream in streams:
             frame = _frame(stream, day, grid.clock, shared)
             yield frame.with_columns(synthetic=pl.lit(label)) if label else frame
+            done += len(day) * len(stream.homes)
+            progress("Generating days", done, homes * days)
 
 
 def _shared_columns(grid: GridDays, has_grid: bool, export_prices: bool) -> Table:
@@ -176,11 +269,13 @@ def _frame(stream: DayStream, day: NDArray[np.int32], clock: Clock, shared: Tabl
     return frame.with_columns(pl.col("date").cast(pl.Date))
 
 
-def _counted(
-    frames: Iterable[pl.DataFrame], home_days: int, clock: Clock, progress: Progress
-) -> Iterator[pl.DataFrame]:
-    done = 0
-    for frame in frames:
-        yield frame
-        done += frame.height // clock.steps_per_day
-        progress("Generating days", done, home_days)
+def _write_csv(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
+    for index, frame in enumerate(frames):
+        frame.write_csv(file, include_header=index == 0)
+
+
+def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
+    first = next(frames)
+    source = register_io_source(lambda *_: chain([first], frames), schema=first.schema)
+    with parquet_failures():
+        source.sink_parquet(file, compression="snappy", engine="streaming")

@@ -13,7 +13,7 @@ from flexdata.features.calendar import month_of
 from flexdata.markov import fit_markov
 from flexdata.markov.grid import load_grid
 from flexdata.markov.store import load_day_model
-from flexdata.markov.stream.days import DayStream, stream_days
+from flexdata.markov.stream import DayStream, stream_days
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import diaries, household_load, plant_cars, rooftop_pv
 

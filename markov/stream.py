@@ -1,4 +1,4 @@
-"""The seeded stream of household days."""
+"""The seeded stream of household days: run the chains over dates, and add the grid's series."""
 
 from hashlib import blake2b
 from typing import NamedTuple
@@ -9,16 +9,15 @@ from flexdata.core.clock import HOURS_PER_DAY, Clock
 from flexdata.core.days import Bools, Days, Floats, Ints
 from flexdata.features.calendar import is_weekend, month_names, month_of, weekday_of
 from flexdata.markov.grid import GridDays
-from flexdata.markov.model import Chains, DayModel, DriverChain, ScaleChain, normal_scores
-from flexdata.markov.settings import NAMES
-from flexdata.markov.stream.kernels import (
-    LEAD_IN_DAYS,
-    Walk,
-    walk_cars,
-    walk_clusters,
-    walk_drivers,
-    walk_scales,
+from flexdata.markov.kernels import (
+    BURN_IN_DAYS,
+    Span,
+    simulate_cars,
+    simulate_clusters,
+    simulate_drivers,
+    simulate_scales,
 )
+from flexdata.markov.model import NAMES, Chains, DayModel, DriverChain, ScaleChain, normal_scores
 
 # The golden ratio and the roots of 2 and 3, as signed fractions of 2**64. Stepping by them spreads any run of
 # homes evenly over the real ones, and leaves a home's load, PV and car unrelated.
@@ -43,16 +42,16 @@ class HomeDays(NamedTuple):
 
 
 class DayStream:
-    """Some homes' hours, a stretch of days at a time. How the days are cut up makes no difference."""
+    """Simulates some homes' hours, a batch of days at a time. The batch size changes no result."""
 
     def __init__(
         self, chains: Chains, dates: Ints, homes: range, seed: int, sun_rank: Floats | None = None
     ) -> None:
-        """`dates` count days since 1970. They are walked from the first, and round again."""
+        """`dates` are days since 1970. They are used in order, and repeat when they run out."""
         self.chains, self.seed, self.days_done = chains, seed, 0
         self.homes = np.arange(homes.start, homes.stop, homes.step, dtype=np.int64)
         self.month, self.weekday = month_of(dates), weekday_of(dates)
-        self.lead_in = weekday_of(dates[0] + np.arange(-LEAD_IN_DAYS, 0))
+        self.burn_in = weekday_of(dates[0] + np.arange(-BURN_IN_DAYS, 0))
         self.sun_score = np.full(len(dates), np.nan) if sun_rank is None else normal_scores(sun_rank)
         self.banks = {kind: np.full(len(homes), -1, np.int64) for kind in ("load", "pv")}
         self.scales = {kind: np.zeros(len(homes)) for kind in ("load", "pv")}
@@ -65,39 +64,39 @@ class DayStream:
         if not days:
             return hours
         if self.chains.load is not None:
-            walk, banks = self._walk("load", days), self._banks("load", days)
-            walk_clusters(self.chains.load[0], walk, banks)
-            self._scale("load", self.chains.load[1], walk, banks, hours.load_kwh)
+            span, banks = self._span("load", days), self._banks("load", days)
+            simulate_clusters(self.chains.load[0], span, banks)
+            self._scale("load", self.chains.load[1], span, banks, hours.load_kwh)
         if self.chains.pv is not None:
-            walk, banks = self._walk("pv", days), self._banks("pv", days)
-            banks[:, 1:] = walk.month
-            self._scale("pv", self.chains.pv, walk, banks, hours.pv_kwh)
+            span, banks = self._span("pv", days), self._banks("pv", days)
+            banks[:, 1:] = span.month
+            self._scale("pv", self.chains.pv, span, banks, hours.pv_kwh)
         if isinstance(self.chains.travel, DriverChain):
-            walk = self._walk("travel", days)
-            walk_drivers(self.chains.travel, walk, self.car_days, hours.ev_kwh, hours.ev_at_home)
+            span = self._span("travel", days)
+            simulate_drivers(self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
         elif self.chains.travel is not None:
-            walk = self._walk("travel", days)
-            walk_cars(*self.chains.travel, walk, self.car_days, hours.ev_kwh, hours.ev_at_home)
+            span = self._span("travel", days)
+            simulate_cars(*self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
         self.days_done += days
         return hours
 
-    def _walk(self, kind: str, days: int) -> Walk:
+    def _span(self, kind: str, days: int) -> Span:
         date = (self.days_done + np.arange(days)) % len(self.month)
-        weekday, first_step = self.weekday[date], LEAD_IN_DAYS + self.days_done
+        weekday, first_step = self.weekday[date], BURN_IN_DAYS + self.days_done
         if not self.days_done:
-            date = np.concatenate([np.zeros(LEAD_IN_DAYS, np.int64), date])
-            weekday, first_step = np.concatenate([self.lead_in, weekday]), 0
+            date = np.concatenate([np.zeros(BURN_IN_DAYS, np.int64), date])
+            weekday, first_step = np.concatenate([self.burn_in, weekday]), 0
         key = int.from_bytes(blake2b(f"{kind} {self.seed}".encode(), digest_size=8).digest(), signed=True)
         when = self.month[date], weekday, is_weekend(weekday), self.sun_score[date]
-        return Walk(key, _STRIDES[kind], self.homes, first_step, *when)
+        return Span(key, _STRIDES[kind], self.homes, first_step, *when)
 
     def _banks(self, kind: str, days: int) -> Ints:
-        banks = np.empty((len(self.homes), 1 + days + (0 if self.days_done else LEAD_IN_DAYS)), np.int64)
+        banks = np.empty((len(self.homes), 1 + days + (0 if self.days_done else BURN_IN_DAYS)), np.int64)
         banks[:, 0] = self.banks[kind]
         return banks
 
-    def _scale(self, kind: str, chain: ScaleChain, walk: Walk, banks: Ints, kwh: Floats) -> None:
-        walk_scales(chain, walk, banks, self.scales[kind], kwh)
+    def _scale(self, kind: str, chain: ScaleChain, span: Span, banks: Ints, kwh: Floats) -> None:
+        simulate_scales(chain, span, banks, self.scales[kind], kwh)
         self.banks[kind] = banks[:, -1].copy()
 
 
@@ -106,7 +105,7 @@ def stream_days(model: DayModel, grid: GridDays, homes: range, days: int, seed: 
 
     Args:
         model: The fitted chains.
-        grid: The dates, which are walked from the first and round again. They may have jumps.
+        grid: The dates, which are used in order and repeat when they run out. They may have gaps.
         homes: The homes' numbers.
         days: How many days.
         seed: Any whole number from 0.
@@ -135,8 +134,8 @@ def stream_days(model: DayModel, grid: GridDays, homes: range, days: int, seed: 
 
 
 def synthetic_inputs(model: DayModel, grid: GridDays) -> tuple[str, ...]:
-    """The kinds of invented data that days of this model on this grid rest on."""
-    return ("grid",) * grid.synthetic + model.synthetic
+    """The kinds of synthetic data behind this model and this grid."""
+    return ("grid", *model.synthetic) if grid.synthetic else model.synthetic
 
 
 def window_notices(model: DayModel, grid: GridDays) -> tuple[str, ...]:

@@ -1,0 +1,266 @@
+"""`validate`: fit the chains to half of the real days, and compare what they generate with the other half."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from flexdata.core.clock import HOURS_PER_DAY
+from flexdata.core.days import MAX_SEED, Bools
+from flexdata.core.errors import FlexdataError, unknown, whole
+from flexdata.core.files import PathLike
+from flexdata.core.progress import Progress, silent
+from flexdata.core.tabular import Tabular, frame_of
+from flexdata.features.banking import K_MEANS_DAYS
+from flexdata.features.batches import lowest_hashes, matrix, row_hash
+from flexdata.features.calendar import is_weekend, month_of, weekday_of
+from flexdata.features.clusters import BankClassifier, day_profiles, fit_banks
+from flexdata.features.settings import SESSIONS, FeatureSettings
+from flexdata.features.settings import STAGE as FEATURES
+from flexdata.markov.assembly import assemble
+from flexdata.markov.fitting.fit import fit_kind
+from flexdata.markov.fitting.records import DayRecords, read_days, replace_notices, to_records
+from flexdata.markov.metrics import (
+    FEEDER_HOMES,
+    Comparison,
+    HourlyDays,
+    charging_comparisons,
+    charging_curves,
+    comparisons,
+    curves,
+    find_stays,
+)
+from flexdata.markov.model import NAMES, Chains, DriverChain, MarkovSettings
+from flexdata.markov.store import fitted_kinds, latest_fit, stale_notices
+from flexdata.markov.stream import DayStream
+from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, Connection, reading, writing
+from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, Step, latest_step, record_step, synthetic_kinds
+from flexdata.warehouse.tables import insert_rows
+
+STAGE = "validate"
+SPLITS = ("days", "homes")
+NOT_ANONYMISED = (
+    "Generated days reuse real daily shapes and real homes' levels, and a car's days are copied whole. "
+    "They are not anonymised: share them only as you may share the data they came from."
+)
+_MAX_DAYS = 200_000
+_MIN_DAYS, _FEW_DAYS, _FEW_HOMES = 20, 200, 10
+# Not 7, so that every step from one weekday to the next falls within some blocks.
+_BLOCK_DAYS = 8
+# Stays and the gaps between them last up to three weeks, and a block has to hold them whole.
+_CHARGING_BLOCK_DAYS = 57
+_GENERATED_DAYS = 150_000
+_HOMES = {"load": 600, "pv": 60, "travel": 3000}  # PV varies with the weather more than between homes
+_DRIVER_DAYS = 12 * 7
+_LAP_OFFSET_DAYS = 1_000_000  # keeps repeated runs over the dates from sharing day numbers
+
+
+@dataclass(frozen=True)
+class Validation(Tabular):
+    """The outcome of `validate`.
+
+    Attributes:
+        step_id: Its row of the table `steps`.
+        scale_model: "reverting" or "walk".
+        held_out_days: How many real days were compared with, by kind.
+        figures: The comparisons.
+        notices: What the user should know of it.
+        synthetic: The kinds of data behind it that were invented.
+        split: What was held out: "days" or "homes".
+    """
+
+    step_id: int
+    scale_model: str
+    held_out_days: dict[str, int]
+    figures: tuple[Comparison, ...]
+    notices: tuple[str, ...]
+    synthetic: tuple[str, ...]
+    split: str = "days"
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each of `figures`."""
+        return frame_of(self.figures, Comparison)
+
+
+def validate(
+    warehouse: PathLike,
+    *,
+    seed: int = 0,
+    split: str = "days",
+    memory_gb: float = DEFAULT_MEMORY_GB,
+    progress: Progress = silent,
+) -> Validation:
+    """Compare generated days with real days that the fit has not seen, and store the figures.
+
+    The clusters and chains are fitted again, with the settings of the latest fit, to half of the real days.
+    The stored chains are not changed. At most about 200,000 days of each kind are used. A kind with under 20
+    days in a half is not compared, and one with under 200, or under 10 homes, is called thin.
+
+    A stay is a run of whole hours plugged in. Cars are also compared on load's figures, and on those alone if
+    they come from the survey. Real data seldom has 30 homes on one date, so their peak is that of 30 days
+    drawn with replacement from one month and day type, or for PV from one date.
+
+    Args:
+        warehouse: A warehouse on which `fit_markov` has run.
+        seed: For the split and the generated days.
+        split: "days" holds out alternate blocks of 8 days, or of 57 for charging, so that long stays fit in
+            one. A record shorter than two blocks goes whole. "homes" holds out whole homes and cars.
+        memory_gb: DuckDB's memory limit. It changes no result.
+        progress: Called with a label, the kinds done and their total.
+
+    Returns:
+        Each figure's distance from the held-out days, beside the same distance between the real halves.
+    """
+    seed = whole("The seed", seed, 0, MAX_SEED)
+    if split not in SPLITS:
+        raise unknown("split", split, SPLITS)
+    with reading(warehouse, memory_gb=memory_gb) as con:
+        fit = latest_fit(con)
+        banking = _feature_settings(con, fit)
+        notices = list(stale_notices(con, fit, HOUSEHOLD_KINDS))
+        rows = {
+            kind: read_days(con, kind, _MAX_DAYS, seed, ("profile", "at_home")) for kind in fitted_kinds(con)
+        }
+    settings = MarkovSettings(**fit.settings)
+    figures: list[Comparison] = []
+    points: list[dict[str, Any]] = []
+    held_out_days = {}
+    for index, kind in enumerate(list(rows)):
+        real = hourly_days(kind, rows.pop(kind))
+        charges = (kind, settings.cars) == ("travel", SESSIONS)
+        block_days = _CHARGING_BLOCK_DAYS if charges else _BLOCK_DAYS
+        held_out = held_out_half(real.days, block_days, split == "homes", seed)
+        smaller_half = min(held_out.sum(), (~held_out).sum())
+        notices += _thin_data_notices(kind, real, smaller_half)
+        if smaller_half >= _MIN_DAYS:
+            samples = _three_samples(kind, real.take(~held_out), real.take(held_out), banking, settings, seed)
+            if charges:
+                stays = [find_stays(one) for one in samples]
+                figures += charging_comparisons(stays)
+                points += charging_curves(stays)
+            figures += comparisons(kind, samples, banking.banks(kind), seed)
+            points += curves(kind, samples, banking.banks(kind))
+            held_out_days[kind] = int(held_out.sum())
+        progress("Validating", index + 1, index + 1 + len(rows))
+    notices.append(NOT_ANONYMISED)
+    with writing(warehouse, memory_gb=memory_gb) as con:
+        if latest_fit(con) != fit:
+            raise FlexdataError("Another command fitted new chains meanwhile. Run `flexdata validate` again.")
+        con.execute("DELETE FROM validation; DELETE FROM validation_curves")
+        insert_rows(con, "validation", [asdict(figure) for figure in figures])
+        insert_rows(con, "validation_curves", points)
+        replace_notices(con, STAGE, notices)
+        step_id = record_step(con, STAGE, {"seed": seed, "split": split}, fit.files, fit.step_id)
+    synthetic = synthetic_kinds(fit.files)
+    return Validation(
+        step_id, settings.scale_model, held_out_days, tuple(figures), tuple(notices), synthetic, split
+    )
+
+
+def _feature_settings(con: Connection, fit: Step) -> FeatureSettings:
+    step = latest_step(con, FEATURES)
+    if step is None or step.step_id != fit.built_on:
+        raise FlexdataError(
+            "The banks were rebuilt after the chains were fitted. Run `flexdata fit-markov` first."
+        )
+    return FeatureSettings(**step.settings)
+
+
+def hourly_days(kind: str, rows: pl.DataFrame) -> HourlyDays:
+    """The rows of `read_days`, read with their profiles, as hours."""
+    days = to_records(rows)
+    at_home = None
+    if kind == "travel":
+        at_home = rows["at_home"].cast(pl.Array(pl.Boolean, HOURS_PER_DAY)).to_numpy()
+    return HourlyDays(days, matrix(rows["profile"]) * days.total_kwh[:, None], at_home)
+
+
+def _thin_data_notices(kind: str, real: HourlyDays, smaller_half: int) -> list[str]:
+    homes = len(np.unique(real.days.home))
+    size = f"whole days: {len(real.days):,}, {'cars' if kind == 'travel' else 'homes'}: {homes:,}"
+    if smaller_half < _MIN_DAYS:
+        return [f"The {NAMES[kind]} data is too thin to validate ({size}). Each half needs {_MIN_DAYS} days."]
+    if smaller_half < _FEW_DAYS:
+        return [f"The {NAMES[kind]} data is thin ({size}), so its figures are mostly noise."]
+    if homes < _FEW_HOMES:
+        return [f"The {NAMES[kind]} data is thin ({size}): its figures say little of other homes."]
+    return []
+
+
+def held_out_half(days: DayRecords, block_days: int, by_home: bool, seed: int) -> Bools:
+    """Hold out every other block of days. Short records, or all if `by_home`, are held out alternately."""
+    homes, home = days.home_index()
+    short = by_home | (np.bincount(home) < 2 * block_days)
+    whole = np.zeros(len(homes), np.bool_)
+    whole[np.flatnonzero(short)[np.argsort(row_hash(seed, homes[short]))[::2]]] = True
+    return np.where(short[home], whole[home], (days.day // block_days + seed) % 2 == 0)
+
+
+def _three_samples(
+    kind: str,
+    fitted_half: HourlyDays,
+    held_out: HourlyDays,
+    banking: FeatureSettings,
+    chains: MarkovSettings,
+    seed: int,
+) -> tuple[HourlyDays, HourlyDays, HourlyDays]:
+    """Generated, held-out and fitted days, all assigned to banks that come from the fitted half alone."""
+    days = fitted_half.days
+    rows = lowest_hashes(row_hash(seed, days.home, days.day), K_MEANS_DAYS)
+    banks = fit_banks(kind, day_profiles(fitted_half.kwh[rows]), days.weekend[rows], banking)
+    fitted_half = _with_banks(fitted_half, banks)
+    model = _fitted_chains(kind, fitted_half, banks.count, chains)
+    return (
+        _with_banks(_generate_like(kind, model, held_out.days, seed), banks),
+        _with_banks(held_out, banks),
+        fitted_half,
+    )
+
+
+def _with_banks(sample: HourlyDays, banks: BankClassifier) -> HourlyDays:
+    bank = banks.assign(day_profiles(sample.kwh), sample.days.weekend, sample.days.month)
+    return replace(sample, days=replace(sample.days, bank=bank))
+
+
+def _fitted_chains(kind: str, real: HourlyDays, banks: int, settings: MarkovSettings) -> Chains:
+    tables = fit_kind(kind, real.days, banks, settings).tables
+    sample = tables["bank_samples"]
+    rows = np.searchsorted((real.days.home << 32) + real.days.day, (sample["home"] << 32) + sample["day"])
+    sample["profile"] = day_profiles(real.kwh[rows])
+    if real.at_home is not None:
+        sample["at_home"] = real.at_home[rows]
+    return assemble({kind: tables}, settings.walks)
+
+
+def _generate_like(kind: str, chains: Chains, real: DayRecords, seed: int) -> HourlyDays:
+    """Generate days on the real days' dates, weighted as those are. Cars have no seasons, so need none."""
+    if kind == "travel":
+        dates = np.arange(_DRIVER_DAYS if isinstance(chains.travel, DriverChain) else 7)
+        counts = np.ones_like(dates)
+    else:
+        dates, counts = np.unique(real.day, return_counts=True)
+    homes = min(_HOMES[kind], max(_GENERATED_DAYS // len(dates), FEEDER_HOMES))
+    laps = max(_GENERATED_DAYS // (homes * len(dates)), 1)
+    # Each lap starts afresh, or a walk would be judged on a longer run than the real days cover.
+    runs = [
+        DayStream(chains, dates, range(homes), (seed << 20) + lap).advance(len(dates)) for lap in range(laps)
+    ]
+    column = {"load": "load_kwh", "pv": "pv_kwh", "travel": "ev_kwh"}[kind]
+    kwh = np.concatenate([getattr(run, column) for run in runs]).reshape(-1, HOURS_PER_DAY)
+    at_home = np.concatenate([run.ev_at_home for run in runs]).reshape(kwh.shape)
+    home, date = np.divmod(np.arange(len(kwh)), len(dates))
+    always = np.ones(len(kwh), np.bool_)
+    days = DayRecords(
+        home=home,
+        day=dates[date] + home // homes * _LAP_OFFSET_DAYS,
+        weekend=is_weekend(weekday_of(dates))[date],
+        month=month_of(dates)[date],
+        bank=np.zeros_like(home),
+        weight=counts[date].astype(np.float64),
+        total_kwh=kwh.sum(axis=1),
+        peak_kwh=kwh.max(axis=1),
+        starts_at_home=always,
+        ends_at_home=always,
+    )
+    return HourlyDays(days, kwh, at_home if kind == "travel" else None)

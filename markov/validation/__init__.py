@@ -1,1 +1,0 @@
-"""Comparing generated days with real days that the fit has not seen."""
