@@ -56,10 +56,10 @@ def replacement_notices(con: Connection, new_ids: Collection[int]) -> Iterator[s
 
 def files_in_force(con: Connection, series: str, starts_s: list[int], step_minutes: int) -> tuple[str, ...]:
     """The paths of the files that give a series in the steps that start at these UTC times."""
+    starts = f"{literal(str(starts_s))}::BIGINT[]"  # as text, because binding a long list is slow
     rows = con.execute(
         f"""SELECT DISTINCT latest_id FROM ({_HALF_HOURS}) WHERE series = {literal(series)}
-        AND half_s - half_s % {60 * step_minutes} IN (SELECT unnest($starts_s))""",
-        {"starts_s": starts_s},
+        AND half_s - half_s % {60 * step_minutes} IN (SELECT unnest({starts}))"""
     ).fetchall()
     return _paths(con, [file_id for (file_id,) in rows])
 
