@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from flexdata.cli import days, demo, ingest, learn, network, report, sql, status
+from flexdata.cli import days, demo, learn, network, report, sql, status
+from flexdata.cli.ingest import commands as ingest
 from flexdata.cli.ingest import fetch, sample_files
 from flexdata.cli.output import allow_any_text, notify, printable
 from flexdata.core.errors import FlexdataError

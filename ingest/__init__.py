@@ -1,4 +1,4 @@
-"""Raw meter, survey, price, carbon and weather files into the warehouse's hourly tables."""
+"""Read raw meter, survey, price, carbon and weather files into the warehouse's hourly tables."""
 
 from typing import TYPE_CHECKING
 
@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from flexdata.ingest.grid.fetch.download import FetchedFile, fetch_grid
     from flexdata.ingest.grid.reader import ingest_grid
     from flexdata.ingest.meters.clnr import ingest_clnr
-    from flexdata.ingest.meters.general.reader import ingest_meter
+    from flexdata.ingest.meters.reader import ingest_meter
     from flexdata.ingest.samples import SampleFile, sample_charging, sample_clnr, sample_grid, sample_nts
     from flexdata.ingest.samples.stand_ins import StandInSummary, ingest_samples
     from flexdata.ingest.summary import Coverage, Decision, FileSummary, IngestSummary, Reject
-    from flexdata.ingest.travel.charging.reader import ingest_charging
+    from flexdata.ingest.travel.charging import ingest_charging
     from flexdata.ingest.travel.nts import ingest_nts
 
 __all__ = [
@@ -42,8 +42,8 @@ __getattr__ = lazy_exports(
         "meters.clnr": ["ingest_clnr"],
         "grid.fetch.download": ["FetchedFile", "fetch_grid"],
         "grid.reader": ["ingest_grid"],
-        "meters.general.reader": ["ingest_meter"],
-        "travel.charging.reader": ["ingest_charging"],
+        "meters.reader": ["ingest_meter"],
+        "travel.charging": ["ingest_charging"],
         "travel.nts": ["ingest_nts"],
         "samples": ["SampleFile", "sample_charging", "sample_clnr", "sample_grid", "sample_nts"],
         "samples.stand_ins": ["StandInSummary", "ingest_samples"],

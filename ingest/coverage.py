@@ -1,4 +1,4 @@
-"""What the warehouse holds from each source."""
+"""Query what the warehouse holds from each source, and describe what is missing."""
 
 from flexdata.ingest.summary import Coverage
 from flexdata.warehouse.connection import Connection

@@ -1,4 +1,4 @@
-"""Checks on the options that several readers take."""
+"""Validate the options that several readers take."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -19,7 +19,7 @@ BOTH_ENDS = Decision("stamps", "give the start and the end", "the file has a col
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """What the user says of a file's stamps. None leaves it to the file."""
+    """The user's `--timezone`, `--dates` and `--stamps`. None leaves the choice to the file."""
 
     timezone: str | None
     dates: DateOrder | None
@@ -34,7 +34,7 @@ def time_options(timezone: str | None, dates: DateOrder | None, stamps: Stamps |
     return TimeOptions(None if timezone is None else zone_name(timezone), dates, stamps)
 
 
-def spelled_as(what: str, given: str, known: Iterable[str]) -> str:
+def match_choice(what: str, given: str, known: Iterable[str]) -> str:
     """The known name that differs from the given one in case at most."""
     names = {name.lower(): name for name in known}
     if given.lower() not in names:
@@ -44,7 +44,7 @@ def spelled_as(what: str, given: str, known: Iterable[str]) -> str:
 
 def column_roles(columns: Mapping[str, str] | None, roles: Collection[str]) -> dict[str, str]:
     """The name of the column that the user gave for each role."""
-    return {spelled_as("column role", role, roles): name for role, name in (columns or {}).items()}
+    return {match_choice("column role", role, roles): name for role, name in (columns or {}).items()}
 
 
 def chosen_columns(table: RawTable, header: Header, names: Mapping[str, str]) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""What an ingest says about itself."""
+"""The summary that an ingest returns."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,16 +11,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class ReadingChoice:
+class Decision:
     """How something that a file leaves open was settled, such as its zone, date order or unit."""
 
     topic: str
     choice: str
     why: str
-
-
-# The name under which it was released.
-Decision = ReadingChoice
 
 
 @dataclass(frozen=True)
@@ -72,9 +68,10 @@ class Coverage:
 
 @dataclass(frozen=True)
 class IngestSummary(Tabular):
-    """`step_id` is None if nothing changed. `coverage` is of all that the warehouse holds from the source.
+    """The result of an ingest. `step_id` is None if nothing changed.
 
-    After a `dry_run`, `coverage` is of these files alone, and `first_rows` shows how they were understood.
+    `coverage` is of all that the warehouse holds from the source. After a `dry_run` it is of these files
+    alone, and `first_rows` shows how they were understood.
     """
 
     source: str

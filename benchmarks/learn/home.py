@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.harness import Figure, best_seconds, flexdata, python
 from flexdata import ingest, learn, markov
-from flexdata.ingest.marks import FIRST_CLNR_ID
+from flexdata.ingest.synthetic import FIRST_CLNR_ID
 from flexdata.learn.control.rules import RULES
 
 NOW = {

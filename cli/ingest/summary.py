@@ -1,4 +1,4 @@
-"""Printing what an ingest read, what it settled on and what it left out."""
+"""Print an ingest's summary: the rows read, the decisions made, the rejects and the coverage."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -49,15 +49,17 @@ def show_coverage(title: str, coverage: Sequence["Coverage"]) -> None:
         [
             each.source,
             each.kind + (" (synthetic)" if each.synthetic else ""),
-            ""
-            if each.source == "grid"
-            else f"{each.count:,} {'home' if each.kind in _METERED else 'car'}{'s' * (each.count != 1)}",
+            "" if each.source == "grid" else _counted(each.count, "home" if each.kind in _METERED else "car"),
             f"{each.first_date} to {each.last_date}" if each.first_date else "",
             *(f"{hours:,}" for hours in (each.hours, each.partial_hours, each.filled_hours, each.gap_hours)),
         ]
         for each in coverage
     ]
     print_table(title, ["source", "kind", "of", "dates", "hours", "partial", "filled", "gaps"], rows)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _shown(value: object) -> str:
@@ -85,7 +87,7 @@ def _show_files(title: str, files: Sequence["FileSummary"], names: dict[str, str
 
 
 def _show_decisions(files: Sequence["FileSummary"], names: dict[str, str]) -> None:
-    """Files that were settled alike share a line, with the reason of the first."""
+    """Print each decision once for all the files that share it, with the first file's reason."""
     alike: dict[tuple[str, str, bool], list[tuple[str, Decision]]] = {}
     for file in files:
         for each in file.decisions:
@@ -107,10 +109,8 @@ def _show_rejects(files: Sequence["FileSummary"], names: dict[str, str]) -> None
     if every:
         say()
     for reject, name in every[:_MAX_REJECTS]:
-        rows = f"{reject.rows:,} row{'s' * (reject.rows != 1)}" + (f" of {name}" if len(files) > 1 else "")
-        say(
-            f"{'Skipped' if reject.skipped else 'Rejected'} {rows}: {reject.reason} "
-            f"(such as: {reject.example})"
-        )
+        rows = _counted(reject.rows, "row") + (f" of {name}" if len(files) > 1 else "")
+        verb = "Skipped" if reject.skipped else "Rejected"
+        say(f"{verb} {rows}: {reject.reason} (such as: {reject.example})")
     if len(every) > _MAX_REJECTS:
         say(f'For the other {len(every) - _MAX_REJECTS:,}, run: flexdata sql "FROM rejects"')

@@ -8,10 +8,10 @@ from pathlib import PurePath
 from typing import Literal, TypeAlias
 
 from flexdata.ingest.grid.units import parse_currency, parse_energy_unit, parse_mass_unit, sun_unit
-from flexdata.ingest.tables.files.finding import OtherQuantityError
-from flexdata.ingest.tables.meaning import best_named, means, means_only, terms
+from flexdata.ingest.tables.files.discovery import OtherQuantityError
 from flexdata.ingest.tables.table import Header, RawTable
 from flexdata.ingest.tables.values import compact, listed, words
+from flexdata.ingest.tables.vocabulary import best_named, means, means_only, terms
 
 SERIES = ("price", "export", "carbon", "temperature", "sun")
 PRICES = frozenset({"price", "export"})

@@ -9,17 +9,17 @@ from flexdata.ingest.grid.layouts import GridLayout
 from flexdata.ingest.ledger import Entry
 from flexdata.ingest.options import TimeOptions
 from flexdata.ingest.tables.table import Row
-from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, show_length
+from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, format_duration
 from flexdata.ingest.tables.times.zones import (
     ASSUMED_UK,
     NO_SUCH_TIME,
     OWN_OFFSETS,
     UK,
     fixed_zone,
+    infer_zone,
     stated_zone,
     utc_candidates,
     zone_decision,
-    zone_shown,
 )
 
 _MAX_STEP_S = 3 * HOUR_S
@@ -47,7 +47,7 @@ def choose_zone(
     if not chosen and layout.utc_offset_s is not None:
         zone = fixed_zone(layout.utc_offset_s)
         chosen = zone, zone_decision(zone, "the file's utc_offset_seconds, which holds across clock changes")
-    chosen = chosen or zone_shown(entry.file, lambda _: [local], mark_end=mark_end)
+    chosen = chosen or infer_zone(entry.file, lambda _: [local], mark_end=mark_end)
     zone, decision = chosen or (UK, ASSUMED_UK)
     entry.decisions.append(decision)
     return zone
@@ -86,7 +86,7 @@ def _end_in_utc(zone: str, start_s: int, end_stamp_s: int) -> int:
 def commonest_step_s(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> int:
     gaps = Counter(later - start for start, later in pairwise(sorted({row.start_s for row in rows})))
     step_s = min(gaps, key=lambda gap_s: (-gaps[gap_s], gap_s), default=HOUR_S)
-    prices, sparse = PRICES & layout.sources.keys(), f"a value only every {show_length(step_s)}"
+    prices, sparse = PRICES & layout.sources.keys(), f"a value only every {format_duration(step_s)}"
     lone_date = not gaps and not any(":" in cell for row in rows for cell in row.cells)
     if layout.times.end and prices:
         return step_s
@@ -98,7 +98,7 @@ def commonest_step_s(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> i
         fix = " Prices that hold for longer need a start and an end column." if prices else ""
         raise entry.file.error(f"holds {sparse}, and hourly ones are needed.{fix}")
     shown_s = min(step_s, HOUR_S) if gaps[step_s] < 2 else step_s
-    entry.decide("step", show_length(shown_s), "the commonest gap between stamps")
+    entry.decide("step", format_duration(shown_s), "the commonest gap between stamps")
     return step_s
 
 

@@ -16,7 +16,6 @@ from flexdata.ingest.grid.columns import (
 )
 from flexdata.ingest.grid.units import PriceOptions, SeriesUnit, non_price_unit, parse_currency, price_unit
 from flexdata.ingest.options import TimeOptions, chosen_columns
-from flexdata.ingest.tables.meaning import means, means_only
 from flexdata.ingest.tables.table import Header, RawTable
 from flexdata.ingest.tables.times.columns import (
     TimeColumns,
@@ -26,6 +25,7 @@ from flexdata.ingest.tables.times.columns import (
 )
 from flexdata.ingest.tables.times.stamps import is_stamp
 from flexdata.ingest.tables.values import compact, is_missing, listed, parse_number
+from flexdata.ingest.tables.vocabulary import means, means_only
 
 _ENERGY_STATS_HEADER = ["time (UTC)", "local clock", "region code", "region", "price (p/kWh)"]
 _SYMBOL_PATTERN = re.compile(r"[-+]?([^\d\s.,+-]*) ?[-+]?\d[\d.,]* ?(\D*)")

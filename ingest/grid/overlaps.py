@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from flexdata.ingest.tables.sql import one_of
-from flexdata.ingest.tables.times.stamps import DAY_S, show_stamp
+from flexdata.ingest.tables.times.stamps import DAY_S, format_stamp
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import literal
 
@@ -49,7 +49,8 @@ def replacement_notices(con: Connection, new_ids: Collection[int]) -> Iterator[s
         starts_s = set().union(*starts)
         yield (
             f"{_listed(con, later)} replaced {len(starts_s):,} half-hourly {series} values of "
-            f"{_listed(con, earlier)}, from {show_stamp(min(starts_s))} to {show_stamp(max(starts_s))} UTC. "
+            f"{_listed(con, earlier)}, from {format_stamp(min(starts_s))} to "
+            f"{format_stamp(max(starts_s))} UTC. "
             "To get them back, run `flexdata ingest grid` again on just the files that they came from."
         )
 

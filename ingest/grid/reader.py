@@ -16,11 +16,10 @@ from flexdata.ingest.grid.resampling import rebuild_grid_tables
 from flexdata.ingest.grid.rows import read_rows
 from flexdata.ingest.grid.units import PriceOptions
 from flexdata.ingest.ledger import Entry, Ledger, Record, ingesting
-from flexdata.ingest.marks import GRID_COLUMN
 from flexdata.ingest.options import Stamps, column_roles, time_options
-from flexdata.ingest.stand_ins import outdated_grid_stand_ins
 from flexdata.ingest.summary import IngestSummary
-from flexdata.ingest.tables.files.finding import Paths, RawFile
+from flexdata.ingest.synthetic import SYNTHETIC_COLUMN, outdated_grid_stand_ins
+from flexdata.ingest.tables.files.discovery import Paths, RawFile
 from flexdata.ingest.tables.shapes import reshaped
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import open_table
@@ -103,7 +102,7 @@ def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
         ledger.skip(file, record, stays)
         return
     entry = ledger.begin(file, part, stays)
-    entry.kinds, entry.synthetic = {"grid"}, layout.header.index(GRID_COLUMN) is not None
+    entry.kinds, entry.synthetic = {"grid"}, layout.header.index(SYNTHETIC_COLUMN) is not None
     entry.decisions += table.decisions
     ledger.notices += notices
     _store(ledger, entry, read_rows(entry, table, layout, options, ledger.notices))

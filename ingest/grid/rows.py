@@ -10,10 +10,10 @@ from flexdata.ingest.grid.layouts import GridLayout, GridOptions, SeriesSource
 from flexdata.ingest.grid.selection import select_rows
 from flexdata.ingest.ledger import IDENTICAL, SUPERSEDED, Entry, no_usable_row
 from flexdata.ingest.options import TimeOptions, stamps_decision
-from flexdata.ingest.tables import blocks
+from flexdata.ingest.tables import scanner
 from flexdata.ingest.tables.table import RawTable, Row
 from flexdata.ingest.tables.times.columns import stamp_text
-from flexdata.ingest.tables.times.stamps import HOUR_S, DateEvidence, parse_stamp, show_stamp
+from flexdata.ingest.tables.times.stamps import HOUR_S, DateEvidence, format_stamp, parse_stamp
 from flexdata.ingest.tables.values import decimal_mark, is_missing, parse_number
 
 # A pyranometer reads a little below 0 at night.
@@ -54,7 +54,7 @@ def read_rows(
     rows = _deduplicate(entry, rows)
     if not rows:
         raise no_usable_row(entry.file.name, entry.rejects.values())
-    years = {show_stamp(row.start_s)[:4] for row in rows[::24]}
+    years = {format_stamp(row.start_s)[:4] for row in rows[::24]}
     if len(years) > 2 and len(rows) in (8760, 8784):
         notices.append(
             f"{entry.file.name} is a typical year, made of months from {len(years)} years. Each month keeps "
@@ -80,7 +80,7 @@ def _parse_rows(
         start, end = parse_stamp(text, order), parse_stamp(end_text, order) if end_text else None
         open_ended = is_missing(end_text) or end_text.startswith(("9999", "2999"))
         if start is None or (end is None and not open_ended):
-            entry.reject(blocks.BAD_TIME, 1, ",".join(row))
+            entry.reject(scanner.BAD_TIME, 1, ",".join(row))
             continue
         found = {series: _value(row, source, marks[series]) for series, source in layout.sources.items()}
         known = {series: value for series, value in found.items() if value is not None}

@@ -7,10 +7,10 @@ from functools import lru_cache
 from flexdata.ingest.grid.columns import PRICES, region_error, row_kind
 from flexdata.ingest.grid.layouts import GridLayout
 from flexdata.ingest.ledger import Entry
-from flexdata.ingest.tables import blocks
-from flexdata.ingest.tables.meaning import means, means_only
+from flexdata.ingest.tables import scanner
 from flexdata.ingest.tables.table import RawTable, Row
 from flexdata.ingest.tables.values import compact, is_missing
+from flexdata.ingest.tables.vocabulary import means, means_only
 
 # Of several columns that tell places apart, the first of these names them best.
 _BEST_PLACE_NAMES = ("shortname", "region", "regionname")
@@ -44,11 +44,11 @@ def _table_rows(entry: Entry, table: RawTable, layout: GridLayout) -> list[Row]:
         if not under_header:
             entry.reject("belongs to another of Open-Meteo's tables", 1, ",".join(row), skipped=True)
         elif is_header:
-            entry.reject(blocks.REPEATED_HEADER, 1, ",".join(row))
+            entry.reject(scanner.REPEATED_HEADER, 1, ",".join(row))
         elif len(row) < needed:
-            entry.reject(blocks.TOO_FEW_CELLS, 1, ",".join(row))
+            entry.reject(scanner.TOO_FEW_CELLS, 1, ",".join(row))
         elif any(row[len(names) :]):
-            entry.reject(blocks.TOO_MANY_CELLS, 1, ",".join(row))
+            entry.reject(scanner.TOO_MANY_CELLS, 1, ",".join(row))
         else:
             rows.append(row + [""] * (len(names) - len(row)))
     return rows

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flexdata.core.errors import FlexdataError, require_range
-from flexdata.ingest.tables.files.finding import RawFile
-from flexdata.ingest.tables.meaning import means
+from flexdata.ingest.tables.files.discovery import RawFile
 from flexdata.ingest.tables.values import clean, compact, words
+from flexdata.ingest.tables.vocabulary import means
 
 POUND_KG = 0.45359237
 

@@ -1,1 +1,1 @@
-"""CLNR and other meters: from files to readings, and from readings to hours."""
+"""Read CLNR and other meter files into stored readings, and build hours from those."""

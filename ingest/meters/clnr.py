@@ -1,4 +1,4 @@
-"""The Customer-Led Network Revolution trials: half-hourly load, solar generation and the customer table."""
+"""`ingest clnr`: read the Customer-Led Network Revolution's load, solar generation and customer table."""
 
 import re
 from collections import Counter
@@ -10,23 +10,22 @@ from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.ingest.ledger import Ledger, ingesting, no_usable_row
-from flexdata.ingest.marks import FIRST_CLNR_ID, LAST_CLNR_ID
 from flexdata.ingest.meters.commit import FIRST_READINGS, store_hours
-from flexdata.ingest.meters.pieces import rejoined
 from flexdata.ingest.meters.readings import ReadingStore
 from flexdata.ingest.meters.series import Channel, Layout
+from flexdata.ingest.meters.split_files import rejoined
 from flexdata.ingest.options import Stamps, time_options
 from flexdata.ingest.summary import IngestSummary, Reject
-from flexdata.ingest.tables.blocks import REPEATED_HEADER
-from flexdata.ingest.tables.files.finding import Paths
+from flexdata.ingest.synthetic import FIRST_CLNR_ID, LAST_CLNR_ID
+from flexdata.ingest.tables.files.discovery import Paths
 from flexdata.ingest.tables.files.text import JOINER
+from flexdata.ingest.tables.scanner import REPEATED_HEADER
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import Header, RawTable, Row, find_header, missing_columns, open_table
 from flexdata.ingest.tables.times.columns import TimeColumns
 from flexdata.ingest.tables.times.stamps import EPOCH, DateEvidence, DateOrder, is_stamp, parse_stamp
 from flexdata.ingest.tables.times.zones import UK, zone_decision
-from flexdata.ingest.tables.units import UNITS, unit_in
-from flexdata.ingest.tables.values import compact, is_missing, shorten
+from flexdata.ingest.tables.values import UNITS, compact, is_missing, shorten, unit_in
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
 from flexdata.warehouse.tables import insert_rows, literal
 
@@ -84,7 +83,7 @@ def ingest_clnr(
         ledger.read_each(
             lambda file: _read(store, open_table(file)),
             # The download holds other tables too.
-            may_differ=lambda file: not file.named and "monitoring" not in file.basename.lower(),
+            may_skip=lambda file: not file.named and "monitoring" not in file.basename.lower(),
         )
         customers_changed = _swap_customers(ledger, store)
         store_hours(store, also_meters=customers_changed)
@@ -134,8 +133,8 @@ def _layout(table: RawTable, header: Header, stamps_mark_end: bool) -> Layout:
         concat_ws('{JOINER}', c{home}, c{description}, c{unit}))"""
 
     def channel_of(key: str) -> Channel | Reject:
-        home_id, *said = (table.restore(cell) for cell in key.split(JOINER))
-        return _channel(home_id, *(said[-2:] if len(said) > 1 else usual))
+        home_id, *cells = (table.restore(cell) for cell in key.split(JOINER))
+        return _channel(home_id, *(cells[-2:] if len(cells) > 1 else usual))
 
     times = TimeColumns((time,), None, header.names[time])
     return Layout(
@@ -153,7 +152,7 @@ def _channel(home_id: str, description: str, unit_text: str) -> Channel | Reject
 
 @lru_cache
 def _measurement(description: str, unit_text: str) -> Channel | Reject:
-    """As `_channel`, for no home in particular."""
+    """The channel, without its home, that a description and a unit stand for, or why it is left out."""
     if compact(description) == "wholehomepowerimport":
         return Reject("'whole home power import' is net of solar generation", 0, "", skipped=True)
     if not compact(description):
@@ -170,7 +169,7 @@ def _measurement(description: str, unit_text: str) -> Channel | Reject:
 
 
 def _home_id(text: str) -> str:
-    """A spreadsheet may have turned 120 into 120.0."""
+    """The id without any decimals that a spreadsheet added, as in 120.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
@@ -203,14 +202,18 @@ def _read_customers(ledger: Ledger, table: RawTable, header: Header) -> None:
         )
     stated = [(days[first], days[last]) for _, first, last in rows]
     windows = [
-        _widest(*window) if doubted else window for window, doubted in zip(stated, in_tc5, strict=True)
+        _widest(*window) if may_be_swapped else window
+        for window, may_be_swapped in zip(stated, in_tc5, strict=True)
     ]
     if widened := sum(new != old for new, old in zip(windows, stated, strict=True)):
         ledger.notices.append(
             f"{table.file.name}: in test cell 5, day and month seem swapped wherever both are 12 or less. "
             f"The wider window was taken, which changed {widened:,} rows."
         )
-    limits = [_limit(entry.file_id, _home_id(row[0]), *each) for row, each in zip(rows, windows, strict=True)]
+    limits = [
+        _valid_dates_row(entry.file_id, _home_id(row[0]), *each)
+        for row, each in zip(rows, windows, strict=True)
+    ]
     insert_rows(ledger.con, "clnr_valid_dates", limits)
     entry.decisions.append(decision)
     entry.synthetic = any(_is_synthetic(home) for home, _, _ in rows)
@@ -223,7 +226,7 @@ def _date(text: str, order: DateOrder) -> date | None:
 
 
 def _widest(first: date | None, last: date | None) -> tuple[date | None, date | None]:
-    """The earlier reading of the first date and the later of the last, where day and month can swap."""
+    """The widest window that the two dates give, if day and month may be swapped in either."""
 
     def readings(day: date) -> list[date]:
         return [day, date(day.year, day.day, day.month)] if day.day <= 12 else [day]
@@ -231,7 +234,7 @@ def _widest(first: date | None, last: date | None) -> tuple[date | None, date | 
     return first and min(readings(first)), last and max(readings(last))
 
 
-def _limit(file_id: int, home_id: str, first: date | None, last: date | None) -> dict[str, object]:
+def _valid_dates_row(file_id: int, home_id: str, first: date | None, last: date | None) -> dict[str, object]:
     if first and last and first > last:
         first = last = None
     return {"file_id": file_id, "home_id": home_id, "first_date": first, "last_date": last}
@@ -253,7 +256,7 @@ def _swap_customers(ledger: Ledger, store: ReadingStore) -> set[int]:
 
 
 def _require_readings(summary: IngestSummary, store: ReadingStore) -> None:
-    """A file of other measurements is let through only in the company of one with load or solar."""
+    """Refuse an ingest in which no file gave load or solar readings."""
     read_now = {file.entry.file.name for file in store.files}
     if store.files and not any(file.series for file in store.files):
         if not any(file.unchanged for file in summary.files) or not summary.coverage:

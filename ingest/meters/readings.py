@@ -1,4 +1,4 @@
-"""Storing the well-formed readings of a meter file, for both `ingest clnr` and `ingest meter`."""
+"""Store the well-formed readings of a meter file, for both `ingest clnr` and `ingest meter`."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,13 +9,13 @@ import numpy as np
 
 from flexdata.core.days import Ints
 from flexdata.ingest.ledger import Entry, Ledger, no_usable_row
-from flexdata.ingest.meters.fast.regular_rows import Batch, Spelling, is_worth_sifting, sifted
+from flexdata.ingest.meters.fast_parser import Batch, RowFormat, parse_batches, suits_fast_parser
 from flexdata.ingest.meters.series import Channel, Layout, MeterFile, Series
 from flexdata.ingest.options import TimeOptions
 from flexdata.ingest.summary import Reject
-from flexdata.ingest.tables.blocks import BAD_TIME, Block, Scanner, Wanted
+from flexdata.ingest.tables.batching import prefetch
 from flexdata.ingest.tables.files.text import JOINER
-from flexdata.ingest.tables.pipeline import ahead
+from flexdata.ingest.tables.scanner import BAD_TIME, Block, Scanner, ScanSpec
 from flexdata.ingest.tables.sql import values
 from flexdata.ingest.tables.table import RawTable
 from flexdata.ingest.tables.times.columns import stamp_text
@@ -28,7 +28,7 @@ from flexdata.ingest.tables.times.stamps import (
     parse_stamp,
     shows_order,
 )
-from flexdata.ingest.tables.units import UNITS
+from flexdata.ingest.tables.values import UNITS
 from flexdata.warehouse.tables import execute_on, literal, scalar
 
 NOISE_KW = 0.01
@@ -40,14 +40,14 @@ _EARLIEST_S = 631_152_000
 
 
 class _SeriesByKey:
-    """The series of one file, as its keys come to light."""
+    """The series of one file, each created when its key is first seen."""
 
     def __init__(self, entry: Entry, layout: Layout, ids: Iterator[int]) -> None:
         self.series: dict[tuple[Channel, bool], Series] = {}
         self._entry, self._layout, self._ids, self._found = entry, layout, ids, cache(self._find)
 
     def add(self, key: str, is_utc: bool, rows: int) -> Series | None:
-        """The series of these rows. If they are not worth storing, they are counted as rejected."""
+        """The series of these rows, or None if they are not wanted and have been counted as rejects."""
         found = self._found(key, is_utc)
         if isinstance(found, Series):
             return found
@@ -64,7 +64,7 @@ class _SeriesByKey:
 
 
 class ReadingStore:
-    """Appends to meter_readings. `files` lists what it has stored, for `meters.store_hours` to finish."""
+    """Appends to meter_readings. `files` lists what it has stored, for `commit.store_hours` to finish."""
 
     def __init__(self, ledger: Ledger, options: TimeOptions) -> None:
         self.ledger, self.options = ledger, options
@@ -73,18 +73,18 @@ class ReadingStore:
         self.series_ids = count(last_id + 1)
 
     def read(self, entry: Entry, table: RawTable, layout: Layout) -> MeterFile:
-        """Store a file's readings as they stand, a series for each thing that it measures."""
+        """Store a file's readings unchanged, as a series for each channel."""
         texts = [stamp_text([row[at] for at in layout.times.stamp]) for row in table.sample(layout.header)]
         scanned: list[MeterFile] = []
 
         def scan(order: DateOrder) -> tuple[MeterFile, DateEvidence]:
             if scanned:
-                self.ledger.con.execute(f"DELETE FROM meter_readings WHERE {scanned[0].its_rows}")
+                self.ledger.con.execute(f"DELETE FROM meter_readings WHERE {scanned[0].row_filter}")
             file, evidence = self._scan(entry, table, layout, order)
             scanned.append(file)
             return file, evidence
 
-        file, order = entry.read_dated(texts, scan, self.options.dates, layout.usual_dates)
+        file, order = entry.scan_dated(texts, scan, self.options.dates, layout.usual_dates)
         self.describe_series(file)
         all_skipped = entry.rejects and all(reject.skipped for reject in entry.rejects.values())
         if not file.series and not all_skipped:
@@ -99,18 +99,18 @@ class ReadingStore:
         self, entry: Entry, table: RawTable, layout: Layout, order: DateOrder
     ) -> tuple[MeterFile, DateEvidence]:
         stamps = {"stamp": layout.times.stamp} | ({"finish": layout.times.end} if layout.times.end else {})
-        usual = f"value >= {_least(layout)} AND stamp >= {_EARLIEST_S}"
-        wanted = Wanted({"value": layout.value}, {}, stamps, layout.key, layout.key_columns, usual)
-        scanner = Scanner(self.ledger.scratch, table, layout.header, wanted, order)
+        usual = f"value >= {_min_value(layout)} AND stamp >= {_EARLIEST_S}"
+        spec = ScanSpec({"value": layout.value}, {}, stamps, layout.key, layout.key_columns, usual)
+        scanner = Scanner(self.ledger.scratch, table, layout.header, spec, order)
         found = _SeriesByKey(entry, layout, self.series_ids)
         body = table.body(layout.header)
         first = next(body, b"\n")
-        chunks, spelling = chain([first], body), _regular_spelling(table, layout, scanner)
-        if spelling and is_worth_sifting(first, spelling):
-            with ahead(sifted(chunks, spelling)) as batches:
+        chunks, row_format = chain([first], body), _regular_format(table, layout, scanner)
+        if row_format and suits_fast_parser(first, row_format):
+            with prefetch(parse_batches(chunks, row_format)) as batches:
                 for batch in batches:
-                    self._store_regular(entry, layout, found, batch, gives_utc(spelling.stamp_format))
-                    if shows_order(spelling.stamp_format):
+                    self._store_regular(entry, layout, found, batch, gives_utc(row_format.stamp_format))
+                    if shows_order(row_format.stamp_format):
                         _add_evidence(scanner.evidence, batch.rows.stamp_s, order)
                     if batch.others:
                         self._store_block(entry, layout, found, scanner.numbered_block(batch.others))
@@ -135,7 +135,7 @@ class ReadingStore:
         execute_on(
             self.ledger.con,
             f"""INSERT INTO meter_readings
-            SELECT key, position, stamp_s, 0, {_stored(layout)} FROM arrays WHERE key > 0""",
+            SELECT key, position, stamp_s, 0, {_value_sql(layout)} FROM arrays WHERE key > 0""",
             columns,
         )
         entry.rows_read += len(rows.key)
@@ -146,27 +146,27 @@ class ReadingStore:
         known, offered = [], 0
         for key, is_utc, rows in self.ledger.con.execute(query).fetchall():
             if series := found.add(key, is_utc, rows):
-                known.append((key, is_utc, series.series_id, _least(layout) / UNITS[series.unit].to_kilo))
+                known.append((key, is_utc, series.series_id, _min_value(layout) / UNITS[series.unit].to_kilo))
                 offered += rows
-        types = {"key": "VARCHAR", "is_utc": "BOOLEAN", "series_id": "INTEGER", "least_value": "DOUBLE"}
+        types = {"key": "VARCHAR", "is_utc": "BOOLEAN", "series_id": "INTEGER", "min_value": "DOUBLE"}
         keys = values(types, known)
         stored = scalar(
             self.ledger.con,
-            f"""INSERT INTO meter_readings SELECT series_id, position, stamp, length_s, {_stored(layout)}
-            FROM {_judged(block.rows, keys, layout)} WHERE fault IS NULL""",
+            f"""INSERT INTO meter_readings SELECT series_id, position, stamp, length_s, {_value_sql(layout)}
+            FROM {_with_faults(block.rows, keys, layout)} WHERE fault IS NULL""",
         )
         if stored < offered:
-            self._tally_faults(
-                entry, _judged(block.rows if layout.times.end else block.unusual, keys, layout)
+            self._count_faults(
+                entry, _with_faults(block.rows if layout.times.end else block.unusual, keys, layout)
             )
-        if block.worded and block.flaws and layout.may_be_held:
-            query = f"SELECT key, is_utc, list(position), list(stamp) FROM {block.worded} GROUP BY ALL"
+        if block.text_valued and block.rejects and layout.may_be_held:
+            query = f"SELECT key, is_utc, list(position), list(stamp) FROM {block.text_valued} GROUP BY ALL"
             for key, is_utc, positions, stamps_s in self.ledger.con.execute(query).fetchall():
                 if (series := found.add(key, is_utc, 0)) and UNITS[series.unit].is_power:
                     series.outages.append(np.array([positions, stamps_s], np.int64))
-        self.ledger.tally(entry, block)
+        self.ledger.count_rows(entry, block)
 
-    def _tally_faults(self, entry: Entry, readings: str) -> None:
+    def _count_faults(self, entry: Entry, readings: str) -> None:
         query = f"""
             SELECT fault, count(*), median(length_s), arg_min(concat_ws(', ', home, stamped, value), position)
             FROM (
@@ -179,25 +179,25 @@ class ReadingStore:
             entry.reject("the value is a daily total or longer" if daily else fault, rows, example)
 
     def describe_series(self, file: MeterFile) -> None:
-        """Note each series' count and range of readings, and forget any that has none."""
+        """Update each series' count and range of readings, and drop any that has none."""
         query = f"""SELECT series_id, count(*), min(stamp_s), max(stamp_s)
-            FROM meter_readings WHERE {file.its_rows} GROUP BY series_id"""
+            FROM meter_readings WHERE {file.row_filter} GROUP BY series_id"""
         found = {row[0]: row[1:] for row in self.ledger.con.execute(query).fetchall()}
         file.series = [series for series in file.series if series.series_id in found]
         for series in file.series:
             series.readings, series.first_stamp_s, series.last_stamp_s = found[series.series_id]
 
 
-def _least(layout: Layout) -> float:
+def _min_value(layout: Layout) -> float:
     return -1e12 if layout.keeps_negatives else -NOISE_KW
 
 
-def _stored(layout: Layout) -> str:
+def _value_sql(layout: Layout) -> str:
     return "value" if layout.keeps_negatives else "greatest(value, 0)"
 
 
-def _regular_spelling(table: RawTable, layout: Layout, scanner: Scanner) -> Spelling | None:
-    """None unless the rows end in a stamp without an offset, and then the value."""
+def _regular_format(table: RawTable, layout: Layout, scanner: Scanner) -> RowFormat | None:
+    """The format for the fast parser, or None unless rows end in a stamp without offset and a value."""
     width, form = len(layout.header.names), scanner.formats["stamp"]
     ending = (*layout.times.stamp, layout.value)
     if ending != (width - 2, width - 1) or layout.times.end or not form or "%z" in form:
@@ -205,7 +205,7 @@ def _regular_spelling(table: RawTable, layout: Layout, scanner: Scanner) -> Spel
     if not set(ending).isdisjoint(layout.key_columns):
         return None
     mark = scanner.decimal_mark or "."
-    return Spelling(table.separator, width, layout.key_columns, form, mark, _EARLIEST_S, _least(layout))
+    return RowFormat(table.separator, width, layout.key_columns, form, mark, _EARLIEST_S, _min_value(layout))
 
 
 def _add_evidence(evidence: DateEvidence, stamps_s: Ints, order: DateOrder) -> None:
@@ -220,12 +220,12 @@ def _step_of(texts: list[str], order: DateOrder) -> int | None:
     return min((gap_s for gap_s in gaps if gap_s <= HOUR_S and 2 * gaps[gap_s] > gaps.total()), default=None)
 
 
-def _judged(rows: str, keys: str, layout: Layout) -> str:
-    """The rows of known series, each with its length and any `fault` of its own."""
+def _with_faults(rows: str, keys: str, layout: Layout) -> str:
+    """A subquery of the rows of known series, each with its `length_s` and any `fault`."""
     length = _LENGTH_SQL if layout.times.end else "0"
     bad_length = f"length_s NOT BETWEEN 1 AND {HOUR_S}" if layout.times.end else "false"
     return f"""(
-        SELECT *, CASE WHEN value < least_value THEN {literal(NEGATIVE)}
+        SELECT *, CASE WHEN value < min_value THEN {literal(NEGATIVE)}
             WHEN stamp < {_EARLIEST_S} THEN {literal(BAD_TIME)}
             WHEN {bad_length} THEN {literal(BAD_INTERVAL)} END AS fault
         FROM (SELECT *, {length} AS length_s FROM {rows}) JOIN {keys} USING (key, is_utc)

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from flexdata.core.files import PathLike
-from flexdata.ingest.marks import CAR_PREFIX, GRID_COLUMN
 from flexdata.ingest.samples.output import SampleFile, check_sample, files_written, sample_tables
 from flexdata.ingest.samples.series import season, weekends
+from flexdata.ingest.synthetic import CAR_PREFIX, SYNTHETIC_COLUMN
 
 FIRST_DATE = date(2020, 1, 1)
 _BATCH_CAR_DAYS = 1_000_000
@@ -79,4 +79,4 @@ def _table(rng: np.random.Generator, sessions: pl.DataFrame, first_car: int) -> 
         plugged_in=stamp("start"),
         unplugged=pl.when(has_end).then(stamp("end")),
         energy_kwh=pl.col("kwh").round(2),
-    ).with_columns(pl.lit(True).alias(GRID_COLUMN))
+    ).with_columns(pl.lit(True).alias(SYNTHETIC_COLUMN))

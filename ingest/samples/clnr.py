@@ -10,9 +10,9 @@ import polars as pl
 from flexdata.core.days import MAX_HOMES, Floats, Ints
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
-from flexdata.ingest.marks import FIRST_CLNR_ID
 from flexdata.ingest.samples.output import SampleFile, check_sample, files_written, sample_tables
 from flexdata.ingest.samples.series import ar1, clearness, cos_aoi, gaussian, season, uk_intervals, weekends
+from flexdata.ingest.synthetic import FIRST_CLNR_ID
 
 FIRST_DATE = date(2013, 1, 1)
 _FIRST_SOLAR_ID = FIRST_CLNR_ID + MAX_HOMES

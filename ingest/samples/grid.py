@@ -10,9 +10,9 @@ import polars as pl
 from flexdata.core.days import Floats
 from flexdata.core.files import PathLike
 from flexdata.ingest.grid.columns import SERIES
-from flexdata.ingest.marks import GRID_COLUMN
 from flexdata.ingest.samples.output import SampleFile, check_sample, files_written, sample_tables
 from flexdata.ingest.samples.series import ar1, clearness, cos_aoi, gaussian, season, uk_intervals, weekends
+from flexdata.ingest.synthetic import SYNTHETIC_COLUMN
 
 FIRST_DATE = date(2020, 1, 1)
 _PRICE_CAP_P = 35.0
@@ -46,7 +46,7 @@ def write_stand_in_series(folder: Path, held: Collection[str], first: date, days
     for name, column in zip(SERIES, series.columns[1:-1], strict=True):
         if name not in held:
             with sample_tables([folder / f"{name}.csv"]) as (table,):
-                table.add(series.select("time_utc", column, GRID_COLUMN))
+                table.add(series.select("time_utc", column, SYNTHETIC_COLUMN))
 
 
 def _grid_series(rng: np.random.Generator, first: date, days: int, seed: int) -> pl.DataFrame:
@@ -75,7 +75,7 @@ def _grid_series(rng: np.random.Generator, first: date, days: int, seed: int) ->
             "temperature_c": outdoor_c.round(1),
             "sun_w_per_m2": (_CLEAR_SKY_W_PER_M2 * daily_sky[day] * height).round(),
         }
-    ).with_columns(pl.lit(True).alias(GRID_COLUMN))
+    ).with_columns(pl.lit(True).alias(SYNTHETIC_COLUMN))
 
 
 def _with_faults(rng: np.random.Generator, series: pl.DataFrame) -> pl.DataFrame:

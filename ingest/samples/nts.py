@@ -14,8 +14,8 @@ from scipy.special import ndtri
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
-from flexdata.ingest.marks import FIRST_NTS_HOUSEHOLD_ID
 from flexdata.ingest.samples.output import SampleFile, check_sample, files_written, sample_tables
+from flexdata.ingest.synthetic import FIRST_NTS_HOUSEHOLD_ID
 
 _BATCH_HOUSEHOLDS = 10_000
 _CAR_COUNT_SHARES = (0.22, 0.44, 0.28, 0.06)

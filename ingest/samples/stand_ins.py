@@ -17,8 +17,8 @@ from flexdata.ingest.samples.clnr import write_stand_in_meters
 from flexdata.ingest.samples.grid import write_stand_in_series
 from flexdata.ingest.samples.nts import sample_nts
 from flexdata.ingest.samples.output import check_sample
-from flexdata.ingest.stand_ins import FOLDER, IS_STAND_IN
 from flexdata.ingest.summary import Coverage
+from flexdata.ingest.synthetic import FOLDER, IS_STAND_IN
 from flexdata.ingest.travel.nts import ingest_nts
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, Connection, reading, writing
 

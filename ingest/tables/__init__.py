@@ -1,1 +1,1 @@
-"""Any file as named, typed columns: archives, encodings, headers, shapes, stamps and zones."""
+"""Read any file as named, typed columns, whatever its archive, encoding, header, shape, stamps and zone."""

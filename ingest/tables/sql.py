@@ -1,4 +1,4 @@
-"""Small pieces of SQL that the readers share."""
+"""SQL fragments and temporary results that the readers share."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,19 +16,19 @@ _UNPACKED = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 250, WRITE_BLOOM_FI
 
 @dataclass(frozen=True)
 class Scratch:
-    """Passing results go to Parquet files, as DuckDB frees a dropped table only when the transaction ends."""
+    """Temporary results, kept in Parquet as DuckDB frees a dropped table only when the transaction ends."""
 
     con: Connection
     folder: Path
 
-    def keep(self, name: str, query: str, *, small: bool = False) -> str:
+    def save(self, name: str, query: str, *, small: bool = False) -> str:
         """Run a query, replacing any result of that name, and return the SQL that reads its rows."""
         packing = _PACKED if small else _UNPACKED
         self.con.execute(f"COPY ({query}) TO {self._path(name)} ({packing})")
         return self._rows(name)
 
-    def keep_arrays(self, name: str, arrays: Columns) -> str:
-        """As `keep`, for rows in memory. Their order is lost."""
+    def save_arrays(self, name: str, arrays: Columns) -> str:
+        """As `save`, for rows in memory. Their order is lost."""
         execute_on(self.con, f"COPY arrays TO {self._path(name)} ({_UNPACKED})", arrays)
         return self._rows(name)
 
@@ -57,7 +57,7 @@ def values(types: Mapping[str, str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def one_of(column: str, numbers: Iterable[int]) -> str:
-    """A condition on a column of ids, with bounds that let DuckDB pass over most of a table."""
+    """SQL for `column IN numbers`, with bounds that let DuckDB skip most of a table."""
     ids = sorted(set(numbers))
     if not ids:
         return "false"
@@ -65,11 +65,11 @@ def one_of(column: str, numbers: Iterable[int]) -> str:
     return bounds if ids[-1] - ids[0] < len(ids) else f"{bounds} AND {column} IN (SELECT unnest({ids}))"
 
 
-def stepwise(column: str, breaks: Sequence[int], results: Sequence[object]) -> str:
-    """`results[i]` where i of the sorted breaks are at or below the column, found by halving."""
+def piecewise(column: str, breaks: Sequence[int], results: Sequence[object]) -> str:
+    """SQL for `results[i]`, where i of the sorted breaks are at or below the column, by binary search."""
     if not breaks:
         return str(results[0])
     middle = len(breaks) // 2
-    below = stepwise(column, breaks[:middle], results[: middle + 1])
-    above = stepwise(column, breaks[middle + 1 :], results[middle + 1 :])
+    below = piecewise(column, breaks[:middle], results[: middle + 1])
+    above = piecewise(column, breaks[middle + 1 :], results[middle + 1 :])
     return f"CASE WHEN {column} < {breaks[middle]} THEN {below} ELSE {above} END"

@@ -1,24 +1,37 @@
-"""Any supported file as lines of separated text, and the header among its first rows."""
+"""Open any supported file as lines of separated text, and find its header."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 from unicodedata import normalize
 
+from flexdata.core.errors import FlexdataError
+from flexdata.core.files import PathLike
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files import text
-from flexdata.ingest.tables.files.finding import RawFile
-from flexdata.ingest.tables.files.green_button import GREEN_BUTTON, green_button_lines
-from flexdata.ingest.tables.files.records import json_lines
-from flexdata.ingest.tables.values import clean, compact, decimal_mark, listed, proven_mark, shorten
+from flexdata.ingest.tables.files.discovery import RawFile, found_files
+from flexdata.ingest.tables.files.json_xml import GREEN_BUTTON, green_button_lines, json_lines
+from flexdata.ingest.tables.values import (
+    clean,
+    compact,
+    decimal_mark,
+    listed,
+    parse_number,
+    shorten,
+    unambiguous_mark,
+)
+
+if TYPE_CHECKING:
+    import polars as pl
+
 
 Row: TypeAlias = list[str]
 
 HEAD_ROWS = 400
 MAX_TITLE_ROWS = 300
-_MOST_SEARCHED_BYTES = 8_000_000
+_MAX_SEARCHED_BYTES = 8_000_000
 
 _UNSUPPORTED = {
     rb"%PDF": "a PDF document",
@@ -55,7 +68,7 @@ class Header:
 
 @dataclass(frozen=True)
 class RawTable:
-    """`lines` gives chunks of tidy text, and `head` holds its first rows, blank ones included.
+    """A file as text. `lines` gives chunks of unquoted lines, and `head` the first rows, blanks included.
 
     If it was reshaped, `decisions` say how, and `readings` names any column that was made from many.
     """
@@ -78,17 +91,17 @@ class RawTable:
         return [" ".join(filter(None, row)) for row in above if any(row)]
 
     def decimal_mark(self, header: Header, columns: Iterable[int]) -> str | None:
-        """The mark that the first rows prove, or else that the rest of the file does."""
+        """The decimal mark of these columns, from the first rows or else from further down."""
         columns = list(columns)
         cells = {row[index] for index in columns for row in self.sample(header)}
         marks, searched = {".", ",", text.QUOTED_SEPARATOR} - {self.separator}, 0
-        for chunk in () if proven_mark(cells) or len(self.head) < HEAD_ROWS else self.body(header):
+        for chunk in () if unambiguous_mark(cells) or len(self.head) < HEAD_ROWS else self.body(header):
             if any(mark.encode() in chunk for mark in marks) or not decimal_mark(cells, self.separator):
                 rows = (line.split(self.separator) for line in chunk.decode().split("\n"))
                 found = {row[index] for row in rows for index in columns if index < len(row)}
                 cells |= set(map(self.restore, found))
                 searched += len(chunk)
-                if searched > _MOST_SEARCHED_BYTES or proven_mark(cells):
+                if searched > _MAX_SEARCHED_BYTES or unambiguous_mark(cells):
                     break
         return decimal_mark(cells, self.separator)
 
@@ -141,13 +154,13 @@ class RawTable:
 
 
 def open_table(file: RawFile, wanted: Sequence[str] = ()) -> RawTable:
-    """Tell the format from the contents. A format that stores columns apart gives only the `wanted` ones."""
+    """Open a file, telling its format from its contents. Stata and SPSS give only the `wanted` columns."""
     head = file.head()
     for signature, what in _UNSUPPORTED.items():
         if re.match(signature, head, re.DOTALL):
             raise file.wrong_kind(f"is {what}. Expected a table such as a CSV file.")
     if head[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"$FL2", b"$FL3") or _is_stata(file, head):
-        from flexdata.ingest.tables.files.frames import frame_lines
+        from flexdata.ingest.tables.files.binary import frame_lines
 
         return table_of_lines(file, "\t", partial(frame_lines, file, head, wanted))
     encoding = text.wide_encoding(head)
@@ -175,13 +188,13 @@ def find_header(table: RawTable, names: Iterable[str]) -> Header | None:
 
 
 def missing_columns(table: RawTable, names: Sequence[str]) -> list[str]:
-    """Those absent from the row that comes nearest to being the header."""
+    """The names that are absent from the row that comes nearest to being the header."""
     rows = [set(map(compact, row)) for row in table.head[:MAX_TITLE_ROWS]]
     return min(([name for name in names if compact(name) not in row] for row in rows), key=len)
 
 
 def table_of_lines(file: RawFile, separator: str, lines: Callable[[], Iterator[bytes]]) -> RawTable:
-    """A table of the tidy text that `lines` gives, afresh each time that it is called."""
+    """A table of the chunks that `lines` gives. Each call of `lines` must start from the top."""
     start = b""
     for chunk in lines():
         start += chunk
@@ -228,3 +241,59 @@ def _check_text(file: RawFile, start: str) -> None:
         raise file.error("is a Git LFS pointer, not the data. Fetch it with `git lfs pull`.")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start[:2000])) > 0.02 * len(start[:2000]) + 2:
         raise file.wrong_kind("is binary data of an unknown kind. Expected a table such as a CSV file.")
+
+
+def read_small_table(
+    path: PathLike, required_columns: Sequence[str], optional_columns: Sequence[str] = ()
+) -> "pl.DataFrame":
+    """One table in any supported format, as trimmed text with decimal points. An empty cell is null.
+
+    The required and optional columns take the spelling given here. Others keep theirs, in lower case.
+    """
+    import polars as pl
+
+    with found_files(path) as files:
+        if len(files) > 1:
+            raise FlexdataError(
+                f"{path} holds several files ({listed(file.basename for file in files)}). Name one."
+            )
+        table = open_table(files[0])
+        header = find_header(table, required_columns)
+        if header is None:
+            raise table.file.error(
+                f"lacks the columns {', '.join(missing_columns(table, required_columns))}. It starts: "
+                f"{table.first_line()}"
+            )
+        rows = _data_rows(table, header)
+    spellings = {compact(name): name for name in (*required_columns, *optional_columns)}
+    columns: dict[str, list[str | None]] = {}
+    for index, name in enumerate(header.names):
+        if name:
+            texts = [row[index] for row in rows]
+            cells = _with_decimal_points(texts, decimal_mark(set(texts), table.separator))
+            columns.setdefault(spellings.get(compact(name), name.lower()), cells)
+    return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+
+
+def _data_rows(table: RawTable, header: Header) -> list[Row]:
+    width, rows = len(header.names), []
+    for row in table.rows(header):
+        if any(row[width:]):
+            raise table.file.error(
+                f"has a row with more cells than its header: {shorten(table.separator.join(row))}"
+            )
+        if row != header.names:
+            rows.append(row + [""] * (width - len(row)))
+    if not rows:
+        raise table.file.error("has a header but no rows.")
+    return rows
+
+
+def _with_decimal_points(cells: list[str], mark: str | None) -> list[str | None]:
+    def normalise(cell: str) -> str | None:
+        plain = "," not in cell and " " not in cell and not (mark == "," and "." in cell)
+        number = None if plain and cell[:1] != "(" and cell[-1:] != "-" else parse_number(cell, mark)
+        return (cell or None) if number is None else repr(number).removesuffix(".0")
+
+    normalised = {cell: normalise(cell) for cell in set(cells)}
+    return [normalised[cell] for cell in cells]

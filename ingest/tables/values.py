@@ -1,9 +1,10 @@
-"""Column names and numbers, however they are spelled."""
+"""Parse cells and column names: missing values, numbers in any locale, and units of energy and power."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 _MISSING = {"", "null", "na", "n/a", "#n/a", "nan", "none", "-", "--", ".", "?", "unknown", "unavailable"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -13,7 +14,7 @@ _ESCAPES = re.compile(r"\x1b\[[\d;]*m|[\u200b-\u200f]")
 
 
 def clean(text: str) -> str:
-    """Trimmed, with full-width letters, no-break spaces and the like made plain."""
+    """The text trimmed, with full-width letters, no-break spaces and the like made plain."""
     if text.isascii() and "\x1b" not in text:
         return text.strip()
     return _ESCAPES.sub("", unicodedata.normalize("NFKC", text)).replace("\u2212", "-").strip()
@@ -35,8 +36,8 @@ def is_missing(text: str) -> bool:
     return clean(text).lower() in _MISSING
 
 
-def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of most of those cells in which it cannot be a separator of thousands."""
+def unambiguous_mark(cells: Iterable[str]) -> str | None:
+    """The commoner decimal mark among the cells in which it cannot be a separator of thousands."""
     votes = {".": 0, ",": 0}
     for cell in cells:
         if match := re.fullmatch(r"[-+]?[\d., ]*\d([.,])\d+([eE][-+]?\d+)?", cell):
@@ -47,9 +48,9 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The decimal mark that these cells show, if they show one."""
     cells = list(cells)
-    # Beside 987, 1,234 is a thousand and more.
+    # In a column that also has 987, the mark in 1,234 separates thousands.
     whole_numbers = any(cell.isdigit() and len(cell) in (2, 3) for cell in cells)
-    return proven_mark(cells) or (("," if separator == ";" else ".") if whole_numbers else None)
+    return unambiguous_mark(cells) or (("," if separator == ";" else ".") if whole_numbers else None)
 
 
 def parse_number(text: str, mark: str | None = ".") -> float | None:
@@ -81,3 +82,37 @@ def listed(items: Iterable[str], limit: int = 8, *, width: int = 60) -> str:
     names = [shorten(item, width) for item in items]
     more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + more
+
+
+class Unit(NamedTuple):
+    is_power: bool
+    to_kilo: float
+
+
+UNITS = {"kWh": Unit(False, 1.0), "Wh": Unit(False, 0.001), "kW": Unit(True, 1.0), "W": Unit(True, 0.001)}
+
+_SPELLINGS = {
+    "kWh": r"k ?w[ ._-]?h|kilowatt[ _-]?hour",
+    "Wh": r"(?<![a-z])(?<!\bm )(w[ .]?h(rs?)?(?![a-z])|watt[ _-]?hour)",
+    "kW": r"k ?w(?![a-z])|kilowatt",
+    "W": r"(?<![a-z])(?<!\bm )(w|watts?)(?![a-z])",
+}
+# Prices, carbon intensities and irradiance name these units too.
+_A_RATIO = re.compile(r"(/|(?<![a-z])per[ _]?) ?(k ?w|m\^?2)")
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of energy or power that a column's name gives."""
+    text = re.sub(r"(?<=[a-z]{3})(?=Wh?$)", " ", clean(name)).lower()
+    if _A_RATIO.search(text):
+        return None
+    return next((unit for unit, spelling in _SPELLINGS.items() if re.search(spelling, text)), None)
+
+
+def is_unit(text: str) -> bool:
+    """Whether it is a unit of energy or power and nothing more."""
+    return text.strip("[]() ").lower() in ("kwh", "wh", "kw", "w")
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"(?i)[ _]*[(\[]?(?<![a-z])[km]?wh?[)\]]?(?![a-z])", "", name) or "Value"

@@ -1,1 +1,1 @@
-"""Cars' journeys, as hours of driving and of being at home."""
+"""Read travel diaries and charging sessions into cars' hours of driving and of being at home."""

@@ -1,4 +1,4 @@
-"""The National Travel Survey: finding its tables, and loading the columns that matter."""
+"""`ingest nts`: find the National Travel Survey's tables, and load the columns that are needed."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,37 +9,37 @@ from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.ingest.ledger import Entry, Ledger, Record, ingesting, no_usable_row
-from flexdata.ingest.marks import FIRST_NTS_HOUSEHOLD_ID, LAST_NTS_HOUSEHOLD_ID
 from flexdata.ingest.summary import IngestSummary
-from flexdata.ingest.tables.blocks import Scanner, Wanted
-from flexdata.ingest.tables.files.finding import Paths, WrongKindError
-from flexdata.ingest.tables.pipeline import grouped
+from flexdata.ingest.synthetic import FIRST_NTS_HOUSEHOLD_ID, LAST_NTS_HOUSEHOLD_ID
+from flexdata.ingest.tables.batching import grouped
+from flexdata.ingest.tables.files.discovery import Paths, WrongKindError
+from flexdata.ingest.tables.scanner import Scanner, ScanSpec
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import Header, RawTable, find_header, missing_columns, open_table
 from flexdata.ingest.tables.values import listed
-from flexdata.ingest.travel.nts_cars import store_survey
+from flexdata.ingest.travel.nts_journeys import store_survey
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
 
 
 @dataclass(frozen=True)
-class _Shape:
-    """A table's columns, by the names we give them. Every row must have the ids."""
+class _TableSpec:
+    """A table's columns, by our names for them. Any `signature` column identifies it. Rows need the `ids`."""
 
-    marks: tuple[str, ...]
+    signature: tuple[str, ...]
     ids: dict[str, str]
     needed: dict[str, str]
     optional: dict[str, str] = field(default_factory=dict)
 
 
-_SHAPES = {
-    "stage": _Shape(
-        marks=("StageID", "StageMode_B04ID", "StageDistance"),
+_TABLES = {
+    "stage": _TableSpec(
+        signature=("StageID", "StageMode_B04ID", "StageDistance"),
         ids={"trip": "TripID"},
         needed={"mode": "StageMode_B04ID", "vehicle": "VehicleID", "miles": "StageDistance"},
         optional={"stage": "StageID", "sequence": "StageSeq", "household": "HouseholdID"},
     ),
-    "trip": _Shape(
-        marks=("MainMode_B04ID", "TripStart", "TripDisExSW"),
+    "trip": _TableSpec(
+        signature=("MainMode_B04ID", "TripStart", "TripDisExSW"),
         ids={"trip": "TripID", "household": "HouseholdID"},
         needed={
             "person": "IndividualID",
@@ -53,8 +53,8 @@ _SHAPES = {
         },
         optional={"minutes": "TripTotalTime", "sequence": "JourSeq"},
     ),
-    "household": _Shape(
-        marks=("TWSWeekday_B01ID", "NumCarVan", "HHoldNumPeople"),
+    "household": _TableSpec(
+        signature=("TWSWeekday_B01ID", "NumCarVan", "HHoldNumPeople"),
         ids={"household": "HouseholdID"},
         needed={"diary": "W1", "first_weekday": "TWSWeekday_B01ID"},
         optional={
@@ -67,12 +67,12 @@ _SHAPES = {
 }
 _ALL_COLUMNS = [
     name
-    for each in _SHAPES.values()
-    for name in (*each.marks, *(each.ids | each.needed | each.optional).values())
+    for each in _TABLES.values()
+    for name in (*each.signature, *(each.ids | each.needed | each.optional).values())
 ]
 _FIRST_ROWS = """SELECT vehicle_id, diary_day, weekday, hour, round(ev_kwh, 3) AS ev_kwh, at_home
     FROM travel_hours WHERE ev_kwh > 0 ORDER BY vehicle_id, diary_day, hour"""
-_WITHOUT = {
+_IF_COLUMN_MISSING = {
     "W2": "every household has the same weight",
     "NumCarVan": "cars that are never driven are left out",
     "Settlement2011EW_B03ID": "every household is taken as urban",
@@ -81,7 +81,7 @@ _WITHOUT = {
 
 
 @dataclass(frozen=True)
-class _Found:
+class _SurveyTable:
     role: str
     table: RawTable
     header: Header
@@ -115,8 +115,8 @@ def ingest_nts(
     options = {} if chosen is None else {"years": chosen}
     with ingesting(warehouse, "nts", paths, options, memory_gb, progress, dry_run=dry_run) as ledger:
         known = list(ledger.records)
-        for survey in _surveys(_recognised(ledger)):
-            if not _skipped(ledger, survey):
+        for survey in _surveys(_find_tables(ledger)):
+            if not _skip_if_unchanged(ledger, survey):
                 _read_survey(ledger, survey, chosen)
         _drop_replaced_surveys(ledger, known)
         summary = ledger.close(may_be_all_skipped=True, first_rows=_FIRST_ROWS)
@@ -125,7 +125,7 @@ def ingest_nts(
         return summary
 
 
-def _recognised(ledger: Ledger) -> list[_Found]:
+def _find_tables(ledger: Ledger) -> list[_SurveyTable]:
     found, others = [], []
     for file in ledger.files:
         try:
@@ -145,12 +145,12 @@ def _recognised(ledger: Ledger) -> list[_Found]:
     return found
 
 
-def _recognise(table: RawTable) -> _Found:
-    for role, shape in _SHAPES.items():
-        if len(missing_columns(table, shape.marks)) < len(shape.marks):
-            names = [*shape.ids.values(), *shape.needed.values()]
+def _recognise(table: RawTable) -> _SurveyTable:
+    for role, spec in _TABLES.items():
+        if len(missing_columns(table, spec.signature)) < len(spec.signature):
+            names = [*spec.ids.values(), *spec.needed.values()]
             if header := find_header(table, names):
-                return _Found(role, table, header)
+                return _SurveyTable(role, table, header)
             missing = missing_columns(table, names)
             raise table.file.wrong_kind(f"looks like the {role} table, but lacks {', '.join(missing)}.")
     raise table.file.wrong_kind(
@@ -159,8 +159,8 @@ def _recognise(table: RawTable) -> _Found:
     )
 
 
-def _surveys(found: list[_Found]) -> list[list[_Found]]:
-    """Each folder is a survey of its own if every one is complete. Otherwise all the tables make one."""
+def _surveys(found: list[_SurveyTable]) -> list[list[_SurveyTable]]:
+    """Group the tables into surveys: one a folder if every folder is complete, and otherwise one in all."""
     folders = grouped(found, lambda each: PurePath(each.table.file.key).parent)
     if all({"household", "trip"} <= {each.role for each in tables} for tables in folders):
         return folders
@@ -173,7 +173,7 @@ def _surveys(found: list[_Found]) -> list[list[_Found]]:
     return [found]
 
 
-def _skipped(ledger: Ledger, survey: list[_Found]) -> bool:
+def _skip_if_unchanged(ledger: Ledger, survey: list[_SurveyTable]) -> bool:
     """Skip a survey whose tables were all read before, together and with no others."""
     files = [each.table.file for each in survey]
     records = [record for file in files if (record := ledger.earlier_read(file, None))]
@@ -186,13 +186,13 @@ def _skipped(ledger: Ledger, survey: list[_Found]) -> bool:
     return True
 
 
-def _read_survey(ledger: Ledger, survey: list[_Found], years: Sequence[int] | None) -> None:
+def _read_survey(ledger: Ledger, survey: list[_SurveyTable], years: Sequence[int] | None) -> None:
     files = {each.table.file.key: each.table.file for each in survey}
     for record in [record for record in ledger.records if record.file in files]:
         ledger.forget(record, files[record.file])
     survey = sorted(survey, key=lambda each: each.role != "household")
     entries = [ledger.begin(each.table.file) for each in survey]
-    blocks: dict[str, list[str]] = {role: [] for role in _SHAPES}
+    blocks: dict[str, list[str]] = {role: [] for role in _TABLES}
     for found, entry in zip(survey, entries, strict=True):
         entry.part, entry.kinds = str(entries[0].file_id), {"travel"}
         blocks[found.role] += _load(ledger, entry, found)
@@ -206,7 +206,7 @@ def _read_survey(ledger: Ledger, survey: list[_Found], years: Sequence[int] | No
 
 
 def _drop_replaced_surveys(ledger: Ledger, known: list[Record]) -> None:
-    """A survey goes whole when any of its tables is replaced."""
+    """Delete the whole of each survey that has had any of its tables replaced."""
     parts = {record.part for record in known if record.file_id in ledger.replaced}
     for record in [record for record in ledger.records if record.part in parts]:
         ledger.forget(record)
@@ -214,33 +214,35 @@ def _drop_replaced_surveys(ledger: Ledger, known: list[Record]) -> None:
         ledger.con.execute(f"DELETE FROM {table} WHERE {one_of('survey_id', map(int, parts))}")
 
 
-def _load(ledger: Ledger, entry: Entry, found: _Found) -> list[str]:
-    """Keep the table's sound rows, with the survey's negative codes for 'missing' as NULL."""
-    shape, header = _SHAPES[found.role], found.header
+def _load(ledger: Ledger, entry: Entry, found: _SurveyTable) -> list[str]:
+    """Save the table's valid rows, with negative codes as NULL, and return the SQL to read them."""
+    spec, header = _TABLES[found.role], found.header
     ids, rest = (
         {name: index for name, column in columns.items() if (index := header.index(column)) is not None}
-        for columns in (shape.ids, {**shape.needed, **shape.optional})
+        for columns in (spec.ids, {**spec.needed, **spec.optional})
     )
-    for column in shape.optional.values():
-        if column in _WITHOUT and header.index(column) is None:
-            ledger.notices.append(f"{entry.file.name} has no column {column}, so {_WITHOUT[column]}.")
+    for column in spec.optional.values():
+        if column in _IF_COLUMN_MISSING and header.index(column) is None:
+            ledger.notices.append(
+                f"{entry.file.name} has no column {column}, so {_IF_COLUMN_MISSING[column]}."
+            )
     outputs = ", ".join(
         f"if({name} BETWEEN 0 AND 1e15, {name}, NULL) AS {name}"
         if name in ids | rest
         else f"NULL::DOUBLE AS {name}"
-        for name in (*shape.ids, *shape.needed, *shape.optional)
+        for name in (*spec.ids, *spec.needed, *spec.optional)
     )
-    scanner, kept = Scanner(ledger.scratch, found.table, header, Wanted(ids, rest)), []
+    scanner, kept = Scanner(ledger.scratch, found.table, header, ScanSpec(ids, rest)), []
     for index, block in enumerate(scanner.blocks(found.table.body(header))):
         query = f"SELECT {entry.file_id} AS file_id, position, {outputs} FROM {block.rows}"
-        kept.append(f"FROM {ledger.scratch.keep(f'table-{entry.file_id}-{index}', query, small=True)}")
-        ledger.tally(entry, block)
+        kept.append(f"FROM {ledger.scratch.save(f'table-{entry.file_id}-{index}', query, small=True)}")
+        ledger.count_rows(entry, block)
     if entry.rows_read == sum(reject.rows for reject in entry.rejects.values()):
         raise no_usable_row(entry.file.name, entry.rejects.values())
     return kept
 
 
 def _no_rows(role: str) -> str:
-    shape = _SHAPES[role]
-    columns = ", ".join(f"NULL::DOUBLE AS {name}" for name in (*shape.ids, *shape.needed, *shape.optional))
+    spec = _TABLES[role]
+    columns = ", ".join(f"NULL::DOUBLE AS {name}" for name in (*spec.ids, *spec.needed, *spec.optional))
     return f"SELECT 0 AS file_id, 0 AS position, {columns} WHERE false"

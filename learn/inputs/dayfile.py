@@ -89,7 +89,7 @@ def _read_table(path: Path) -> pl.DataFrame:
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             if parquet:
                 raise FlexdataError(f"The day file {path} is not whole Parquet: {error}") from error
-    from flexdata.ingest.tables.small import read_small_table
+    from flexdata.ingest.tables.table import read_small_table
 
     return read_small_table(path, _REQUIRED, [*_OPTIONAL, "minute", "date", "synthetic"])
 

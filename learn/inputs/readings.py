@@ -9,9 +9,8 @@ from flexdata.core.clock import HOURLY, HOURS_PER_DAY, STEPS_MINUTES, Clock
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.features.calendar import hours_ahead_of_utc
-from flexdata.ingest.meters.hours.full_rules import judged_readings
-from flexdata.ingest.meters.hours.placing import placed_readings
-from flexdata.ingest.meters.stored import COUNTS_PER_KW_S, HOURS_PER_METER, StoredSeries, Style
+from flexdata.ingest.meters.hour_rules import classified_readings, placed_readings
+from flexdata.ingest.meters.series import COUNTS_PER_KW_S, HOURS_PER_METER, StoredSeries, Style
 from flexdata.ingest.tables.times.stamps import HOUR_S
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import literal
@@ -42,7 +41,7 @@ class StoredMeter:
     def read(self, con: Connection, clock: Clock) -> tuple[Ints, Floats]:
         """The UTC steps since 1970 that have readings, in order, and the kWh of each. No gap is filled."""
         placed = f"({placed_readings(self.series, 'meter_readings')})"
-        judged = judged_readings(placed, self.series, np.zeros((0, 2), np.int64))
+        judged = classified_readings(placed, self.series, np.zeros((0, 2), np.int64))
         query = _ACCEPTED.format(judged=judged, meter_id=self.series[0].meter_id)
         uk_hour, start_s, seconds, energy = map(np.asarray, con.execute(query).fetchnumpy().values())
         day, hour = np.divmod(uk_hour, HOURS_PER_DAY)

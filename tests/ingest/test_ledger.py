@@ -9,7 +9,7 @@ import pytest
 from flexdata.core.errors import FlexdataError
 from flexdata.core.version import flexdata_version
 from flexdata.ingest.coverage import read_coverage
-from flexdata.ingest.tables.files.finding import RawFile
+from flexdata.ingest.tables.files.discovery import RawFile
 from flexdata.warehouse.connection import reading, writing
 from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, meter_lines, notices_of, text_of, times
 

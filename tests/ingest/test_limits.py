@@ -7,7 +7,7 @@ import pytest
 
 from flexdata import ingest
 from flexdata.core.errors import FlexdataError
-from flexdata.ingest.tables.files import finding
+from flexdata.ingest.tables.files import discovery
 from flexdata.ingest.tables.table import open_table
 from tests.ingest.kit import zipped
 
@@ -19,7 +19,7 @@ SHEET = """<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/200
 
 
 def opened(path):
-    with finding.found_files(path) as (file,):
+    with discovery.found_files(path) as (file,):
         return open_table(file)
 
 
@@ -54,7 +54,7 @@ def test_a_workbook_with_one_far_cell_is_not_laid_out(tmp_path, column, row):
 def test_a_file_that_must_be_held_whole_is_refused_by_its_size(bench, source, start):
     path = bench.write("a.txt", start + " " * 70_000)
     with path.open("r+b") as file:
-        file.truncate(finding.MAX_WHOLE_BYTES + 1)
+        file.truncate(discovery.MAX_WHOLE_BYTES + 1)
     with pytest.raises(FlexdataError, match="over 200 MB"):
         bench.ingest(source, path)
 

@@ -1,1 +1,1 @@
-"""From the paths that a user gives to lines of text, whatever the archive, encoding or format."""
+"""Turn the paths that a user gives into lines of text, whatever the archive, encoding or format."""

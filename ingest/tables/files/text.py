@@ -1,4 +1,4 @@
-"""From bytes in any encoding to tidy UTF-8 lines: one row a line, with no quotes."""
+"""Turn bytes in any encoding into UTF-8 lines, one for each row, with no quotes."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from flexdata.ingest.tables.files.finding import RawFile
+from flexdata.ingest.tables.files.discovery import RawFile
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 2000
@@ -61,7 +61,7 @@ def is_windows_1252(head: bytes) -> bool:
 def whole_lines(file: RawFile, encoding: str | None) -> Iterator[bytes]:
     """UTF-8 chunks of whole lines that end in LF or CRLF. Only the file's last line may lack its end."""
     rest = b""
-    for chunk in _narrowed(file, encoding):
+    for chunk in _as_utf8(file, encoding):
         data = rest + chunk
         # A final CR is held back in case an LF follows.
         cut = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
@@ -119,7 +119,7 @@ def unquoted(chunks: Iterable[bytes], separator: str) -> Iterator[bytes]:
         yield chunk
 
 
-def _narrowed(file: RawFile, encoding: str | None) -> Iterator[bytes]:
+def _as_utf8(file: RawFile, encoding: str | None) -> Iterator[bytes]:
     if encoding is None:
         yield from file.chunks()
         return

@@ -1,4 +1,4 @@
-"""Shapes in which a cell holds more, or less, than its value."""
+"""Reshape tables with units in their cells, dates given once a day, or titled sections."""
 
 import re
 
@@ -6,8 +6,7 @@ from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.table import HEAD_ROWS, RawTable
 from flexdata.ingest.tables.times.stamps import is_stamp
-from flexdata.ingest.tables.units import UNITS, unit_in, without_unit
-from flexdata.ingest.tables.values import decimal_mark, parse_number
+from flexdata.ingest.tables.values import UNITS, decimal_mark, parse_number, unit_in, without_unit
 
 _WITH_UNIT = re.compile(r"([-+]?[\d., ']*\d) ?([kKM]?[wW][hH]?)")
 _MEGA = re.compile(r"(?<![a-zA-Z])MWh?(?![a-zA-Z])")
@@ -15,7 +14,7 @@ _TO_KILO = {name.lower(): unit.to_kilo for name, unit in UNITS.items()} | {"mw":
 
 
 def units_in_cells(sheet: Sheet) -> RawTable | None:
-    """`850 W` and `1.2 kW` become numbers under one unit. So does a column in MWh or MW."""
+    """Convert cells such as `850 W` and `1.2 kW`, or a column in MWh or MW, to numbers in one unit."""
     table = None
     for at, name in enumerate(sheet.names):
         mega = None if re.search(r"(?i)/|per|price|cost", name) else _MEGA.search(name)
@@ -28,21 +27,23 @@ def units_in_cells(sheet: Sheet) -> RawTable | None:
 
 
 def dates_given_once(sheet: Sheet) -> RawTable | None:
-    """A date on each day's first row alone, as merged cells leave it."""
+    """Fill down a date that is only on each day's first row, as merged cells leave it."""
     dates, rows = sheet.bare_dates(), sheet.table.sample(sheet.header)
     if not dates or not rows[0][dates[0]] or 2 * sum(bool(row[dates[0]]) for row in rows) > len(rows):
         return None
-    said = Decision("shape", "each date holds until the next", f"'{sheet.names[dates[0]]}' is mostly empty")
-    return sheet.filled_down(dates[0], bool, said)
+    decision = Decision(
+        "shape", "each date holds until the next", f"'{sheet.names[dates[0]]}' is mostly empty"
+    )
+    return sheet.fill_down(dates[0], bool, decision)
 
 
 def titled_sections(sheet: Sheet) -> RawTable | None:
-    """Tables below one another, under titles such as Phase A, Total and Returned energy."""
+    """Label the rows of stacked tables by their titles, such as Phase A, Total and Returned energy."""
     title = next(filter(_is_section_title, reversed(sheet.table.titles(sheet.header))), None)
     if not title or not any(_is_section_title("".join(cells)) for cells in sheet.distinct([0, 1])):
         return None
-    said = Decision("shape", "rows labelled by the title above them", f"the first title is '{title}'")
-    return sheet.filled_down(0, lambda cell: cell[:1].isalpha() and not is_stamp(cell), said, title)
+    decision = Decision("shape", "rows labelled by the title above them", f"the first title is '{title}'")
+    return sheet.fill_down(0, lambda cell: cell[:1].isalpha() and not is_stamp(cell), decision, title)
 
 
 def _is_section_title(text: str) -> bool:
@@ -59,7 +60,7 @@ def _in_one_unit(sheet: Sheet, at: int, stated: str | None) -> RawTable:
         raise sheet.table.file.error(f"mixes energy and power in '{sheet.names[at]}'. Give each a column.")
     mark = decimal_mark((found[1] if found else cell for cell, found in parts.items()), sheet.table.separator)
 
-    def spell(cell: str) -> list[str]:
+    def convert(cell: str) -> list[str]:
         text, unit = (found[1], found[2].lower()) if (found := parts.get(cell)) else (cell, usual)
         number = parse_number(text, mark)
         if number and not unit:
@@ -67,5 +68,5 @@ def _in_one_unit(sheet: Sheet, at: int, stated: str | None) -> RawTable:
         return [cell if number is None else f"{number * _TO_KILO[unit or 'kw'] / UNITS[wanted].to_kilo:.9f}"]
 
     name = f"{without_unit(sheet.names[at])} ({wanted})"
-    said = Decision("shape", f"'{sheet.names[at]}' converted to '{name}'", "it gives its own units")
-    return sheet.respelled([at], [name], spell, said)
+    decision = Decision("shape", f"'{sheet.names[at]}' converted to '{name}'", "it gives its own units")
+    return sheet.replace_columns([at], [name], convert, decision)

@@ -1,4 +1,4 @@
-"""What every shape is made with: a look at a table's first rows, and ways to rewrite all of them."""
+"""`Sheet`, with which a shape inspects a table's first rows and rewrites all of them as a stream."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files.text import JOINER, QUOTED_SEPARATOR
-from flexdata.ingest.tables.meaning import means_only
 from flexdata.ingest.tables.table import HEAD_ROWS, Header, RawTable, Row, table_of_lines
 from flexdata.ingest.tables.times.columns import holds_clocks, holds_dates, holds_stamps
 from flexdata.ingest.tables.times.stamps import DateOrder
 from flexdata.ingest.tables.values import compact, is_missing, listed, parse_number, shorten
+from flexdata.ingest.tables.vocabulary import means_only
 
 if TYPE_CHECKING:
     import polars as pl
 
-_ROWS_TO_JUDGE_BY = 30
+_SAMPLE_ROWS = 30
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table with its header, and what the user said of its times. In frames, column i is `c{i}`."""
+    """A table, its header, and the user's `--dates` and `--timezone`. In frames, column i is `c{i}`."""
 
     table: RawTable
     header: Header
@@ -37,13 +37,13 @@ class Sheet:
         rows = max(self.header.rows_above_data, 1)
         return replace(self, table=table, header=Header(table.head[rows - 1], rows))
 
-    def cells(self, index: int, rows: int = _ROWS_TO_JUDGE_BY) -> list[str]:
-        """The column's first cells, but for missing ones."""
+    def cells(self, index: int, rows: int = _SAMPLE_ROWS) -> list[str]:
+        """The column's first cells, without the missing ones."""
         first = self.table.head[self.header.rows_above_data :][:rows]
         return [row[index] for row in first if index < len(row) and not is_missing(row[index])]
 
     def named(self, meaning: str) -> int | None:
-        """The first column whose name says just this."""
+        """The first column whose name has only this meaning."""
         return next((at for at, name in enumerate(self.names) if means_only(name, meaning)), None)
 
     def stamp_columns(self) -> list[int]:
@@ -78,34 +78,37 @@ class Sheet:
             found.update(frame.select(f"c{at}" for at in columns).unique().iter_rows())
         return {tuple(map(self.table.restore, cells)) for cells in found}
 
-    def respelled(
-        self, columns: Sequence[int], names: Row, spell: Callable[..., Sequence[str]], *said: Decision
+    def replace_columns(
+        self, columns: Sequence[int], names: Row, convert: Callable[..., Sequence[str]], *decision: Decision
     ) -> RawTable:
-        """With these columns swapped for those `names`. `spell` is given each distinct row of their cells."""
+        """Swap `columns` for new ones called `names`, whose cells `convert` makes from the old cells."""
         import polars as pl
 
         others = [at for at in range(len(self.names)) if at not in columns]
         place = sum(at < min(columns) for at in others)
 
         @lru_cache(maxsize=2**17)
-        def spelled(key: str) -> str:
-            return self._line(spell(*map(self.table.restore, key.split(JOINER))))
+        def converted(key: str) -> str:
+            return self._line(convert(*map(self.table.restore, key.split(JOINER))))
 
         def change(frame: "pl.DataFrame") -> "pl.DataFrame":
             keys = frame.select(pl.concat_str([f"c{at}" for at in columns], separator=JOINER)).to_series()
-            new = keys.replace_strict({key: spelled(key) for key in keys.unique()}, return_dtype=pl.String)
+            new = keys.replace_strict({key: converted(key) for key in keys.unique()}, return_dtype=pl.String)
             return frame.with_columns(new=new).select(
                 *(f"c{at}" for at in others[:place]), "new", *(f"c{at}" for at in others[place:])
             )
 
         kept = [self.names[at] for at in others]
-        return self.rewritten([*kept[:place], *names, *kept[place:]], change, *said)
+        return self.transform([*kept[:place], *names, *kept[place:]], change, *decision)
 
-    def filled_down(self, at: int, holds: Callable[[str], bool], said: Decision, title: str = "") -> RawTable:
-        """Each cell that `holds` is copied down its column or, under a first `title`, a new one of labels."""
+    def fill_down(
+        self, at: int, holds: Callable[[str], bool], decision: Decision, title: str = ""
+    ) -> RawTable:
+        """Copy down each cell for which `holds` is true: in place or, given a `title`, as a Label column."""
         import polars as pl
 
-        names, last = self.names + ["Label"] * bool(title), title
+        names = [*self.names, "Label"] if title else self.names
+        last = title
         cell, target = pl.col(f"c{at}"), f"c{len(self.names) if title else at}"
 
         def change(frame: "pl.DataFrame") -> "pl.DataFrame":
@@ -120,11 +123,11 @@ class Sheet:
             last = title
             return table.lines()
 
-        table = self.rewritten(names, change, said)
+        table = self.transform(names, change, decision)
         return replace(table, lines=lines)
 
-    def rewritten(
-        self, names: Row, change: Callable[["pl.DataFrame"], "pl.DataFrame"], *said: Decision
+    def transform(
+        self, names: Row, change: Callable[["pl.DataFrame"], "pl.DataFrame"], *decision: Decision
     ) -> RawTable:
         """A table with these names, whose rows `change` makes from a frame of the old ones at a time."""
         table, header_line = self.table, self._line(names)
@@ -132,20 +135,20 @@ class Sheet:
 
         def lines() -> Iterator[bytes]:
             yield "\n".join([*titles, header_line, ""]).encode()
-            for frame, unfit in self._frames():
+            for frame, malformed in self._frames():
                 if frame.height:
                     text = change(frame).write_csv(
                         separator=table.separator, include_header=False, quote_style="never"
                     )
                     yield text.encode()
-                # These are passed on in a form that the reader counts as what they are.
-                for line in unfit:
+                # Pass these on so that the scanner still counts them as too long, or as repeated headers.
+                for line in malformed:
                     too_long = [*shorten(line or "").split(table.separator), *"-" * len(names)]
                     text = self._line([cell or "-" for cell in too_long]) if line else header_line
                     yield f"{text}\n".encode()
 
         new = table_of_lines(table.file, table.separator, lines)
-        return replace(new, decisions=(*table.decisions, *said), readings=table.readings)
+        return replace(new, decisions=(*table.decisions, *decision), readings=table.readings)
 
     def _line(self, cells: Sequence[str]) -> str:
         separator = self.table.separator
@@ -166,11 +169,11 @@ class Sheet:
             frame = lines.str.splitn(separator, width + 1).struct.unnest().fill_null("")
             frame.columns = [f"c{at}" for at in range(width + 1)]
             too_long = frame[f"c{width}"].str.strip_chars(f" {separator}") != ""
-            unfit = [*lines.filter(too_long), *[None] * len(headers)]
-            yield (frame.filter(~too_long) if too_long.any() else frame), unfit
+            malformed = [*lines.filter(too_long), *[None] * len(headers)]
+            yield (frame.filter(~too_long) if too_long.any() else frame), malformed
 
     def _is_header(self, line: str) -> bool:
-        """Joined files repeat their header. One that differs would change what the columns mean."""
+        """Whether the line repeats the header, as in joined files. Refuses a header that differs."""
         cells = [compact(cell) for cell in line.split(self.table.separator)]
         own = [compact(name) for name in self.names]
         if "".join(cells) == "".join(own):

@@ -1,25 +1,25 @@
-"""Shapes in which a row's time is not yet one stamp."""
+"""Reshape tables whose times are split over columns, numbered, or given as ranges, into plain stamps."""
 
 import re
 from collections.abc import Iterable
 from itertools import pairwise
 
 from flexdata.ingest.summary import Decision
-from flexdata.ingest.tables.meaning import means, means_only
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.table import HEAD_ROWS, RawTable
-from flexdata.ingest.tables.times.columns import clock_seconds, holds_dates, stamp_text, zone_said
+from flexdata.ingest.tables.times.columns import clock_seconds, find_zone_text, holds_dates, stamp_text
 from flexdata.ingest.tables.times.stamps import (
     DAY_S,
     HOUR_S,
     ZONE_HOURS,
     DateEvidence,
+    format_stamp,
     is_stamp,
     parse_stamp,
-    show_stamp,
 )
 from flexdata.ingest.tables.times.zones import UK, names_a_zone, stated_zone, utc_candidates, zone_decision
 from flexdata.ingest.tables.values import is_missing, words
+from flexdata.ingest.tables.vocabulary import means, means_only
 
 _RANGE = re.compile(r"(.*?\d:\d\d.*?)(?: +(?:[-\u2013\u2014]|to|bis) +|\u2013|/(?=\d{4}-))(.*\d:\d\d.*)")
 _CLOCK_RANGE = re.compile(r"((?:.* )?\d\d?:\d\d)-(\d\d?:\d\d)")
@@ -31,7 +31,7 @@ UTC_MARK_IGNORED = Decision("shape", "stamps without their mark of UTC", "--time
 
 
 def local_times_marked_utc(sheet: Sheet) -> RawTable | None:
-    """Some exports put Z or +00:00 after local times. If all stamps have it, `--timezone` overrules it."""
+    """Drop a Z or +00:00 that all stamps have, if `--timezone` says that they are local times."""
     columns = sheet.stamp_columns() if sheet.timezone not in (None, "UTC") else []
     if not columns or any(names_a_zone(sheet.names[at]) for at in columns):
         return None
@@ -41,35 +41,39 @@ def local_times_marked_utc(sheet: Sheet) -> RawTable | None:
     if any(map(is_stamp, unmarked)):
         return None
     names = [sheet.names[at] for at in columns]
-    return sheet.respelled(
+    return sheet.replace_columns(
         columns, names, lambda *cells: [_UTC_MARK.sub("", cell) for cell in cells], UTC_MARK_IGNORED
     )
 
 
 def date_in_parts(sheet: Sheet) -> RawTable | None:
-    """Year, Month, Day."""
+    """Join the columns Year, Month and Day into one date."""
     parts = [at for meaning in ("year", "month", "day") if (at := sheet.named(meaning)) is not None]
     if len(parts) < 3 or sheet.stamp_columns():
         return None
 
-    def spell(year: str, month: str, day: str) -> list[str]:
+    def convert(year: str, month: str, day: str) -> list[str]:
         year, month, day = (cell.removesuffix(".0") for cell in (year, month, day))
         return [f"{year}-{month:0>2}-{day:0>2}" if month.isdigit() else f"{day} {month} {year}"]
 
-    return sheet.respelled(parts, ["Date"], spell, _shape("a date in three columns", sheet, parts))
+    return sheet.replace_columns(
+        parts, ["Date"], convert, _shape_decision("a date in three columns", sheet, parts)
+    )
 
 
 def clock_in_parts(sheet: Sheet) -> RawTable | None:
-    """Date, Hour, Minute."""
+    """Join the columns Hour and Minute, beside a date, into one time of day."""
     hour, minute = sheet.named("hour"), sheet.named("minute")
     if hour is None or minute is None or not sheet.bare_dates() or sheet.clock_columns():
         return None
-    said = _shape("a time in two columns", sheet, [hour, minute])
-    return sheet.respelled([hour, minute], ["Time"], lambda *cells: ["{:0>2}:{:0>2}".format(*cells)], said)
+    decision = _shape_decision("a time in two columns", sheet, [hour, minute])
+    return sheet.replace_columns(
+        [hour, minute], ["Time"], lambda *cells: ["{:0>2}:{:0>2}".format(*cells)], decision
+    )
 
 
 def clock_as_a_number(sheet: Sheet) -> RawTable | None:
-    """1730 or 17.30."""
+    """Convert times of day such as 1730 or 17.30 to 17:30."""
     timed = [at for at, name in enumerate(sheet.names) if means_only(name, "time", "hour", "start", "end")]
     table, is_dated = None, timed and sheet.bare_dates() and not sheet.clock_columns()
     for at in timed if is_dated else ():
@@ -77,8 +81,8 @@ def clock_as_a_number(sheet: Sheet) -> RawTable | None:
         minutes = {clock[-2:] for clock in clocks}
         # Numbered periods and decimal hours give other minutes, or stay within the first hour.
         if minutes <= _MINUTES and minutes != {"00", "50"} and len({clock[:2] for clock in clocks}) > 1:
-            said = _shape("a time of day as a number", sheet, [at])
-            table = sheet.respelled([at], [sheet.names[at]], lambda cell: [_clock(cell)], said)
+            decision = _shape_decision("a time of day as a number", sheet, [at])
+            table = sheet.replace_columns([at], [sheet.names[at]], lambda cell: [_clock(cell)], decision)
             sheet = sheet.of(table)
     return table
 
@@ -89,18 +93,18 @@ def _clock(cell: str) -> str:
 
 
 def ranges(sheet: Sheet) -> RawTable | None:
-    """`15.06.2020 00:00 - 15.06.2020 01:00` in one cell, with both dates, one or none."""
+    """Split a cell such as `15.06.2020 00:00 - 15.06.2020 01:00`, with both dates, one or none."""
     for at, name in enumerate(sheet.names):
         cells = sheet.cells(at)
         ends = [found[1] for cell in cells if (found := split_range(cell))]
         # In 17:30-05:00 the same end on every row is an offset.
         if 2 * len(ends) > len(cells) and (len(set(ends)) > 2 or len(set(cells)) < 4):
             names = [f"Start {name}", f"End {name}"]
-            said = _shape("a start and an end in one cell", sheet, [at])
+            decision = _shape_decision("a start and an end in one cell", sheet, [at])
             dated = any(is_stamp(each) for each in split_range(cells[0]) or ())
             if dated and clock_seconds((split_range(cells[0]) or ("", ""))[1]) is not None:
-                return sheet.respelled([at], ["Date", *names], _date_and_clocks, said)
-            return sheet.respelled([at], names, lambda cell: split_range(cell) or (cell, ""), said)
+                return sheet.replace_columns([at], ["Date", *names], _date_and_clocks, decision)
+            return sheet.replace_columns([at], names, lambda cell: split_range(cell) or (cell, ""), decision)
     return None
 
 
@@ -116,22 +120,22 @@ def split_range(cell: str) -> tuple[str, str] | None:
 
 
 def numbered_periods(sheet: Sheet) -> RawTable | None:
-    """A date and the number of its half-hour or hour, as in settlement.
+    """Convert a date and the number of a period, as in settlement, to a start and an end.
 
     Where a day of a clock change has fewer or more periods than the rest, they count from local midnight.
-    Otherwise they are times on a clock, whose zone is settled like any other.
+    Otherwise they are times on a clock, whose zone is inferred like any other.
     """
     numbered = [
         at
         for at, name in enumerate(sheet.names)
         if means(name, "period", "hour")
-        and len({_whole(cell) for cell in sheet.cells(at, HEAD_ROWS)} - {None}) > 1
-        if all(_whole(cell) is not None for cell in sheet.cells(at)[:5])
+        and len({_period_number(cell) for cell in sheet.cells(at, HEAD_ROWS)} - {None}) > 1
+        if all(_period_number(cell) is not None for cell in sheet.cells(at)[:5])
     ]
     if not numbered or not (dates := sheet.bare_dates()) or sheet.clock_columns():
         return None
     columns, name = [dates[0], numbered[0]], sheet.names[numbered[0]]
-    pairs = [(day, n) for day, cell in sheet.distinct(columns) if (n := _whole(cell)) is not None]
+    pairs = [(day, n) for day, cell in sheet.distinct(columns) if (n := _period_number(cell)) is not None]
     midnights, order = _midnights(sheet, (day for day, _ in pairs))
     lowest, highest = min(n for _, n in pairs), max(n for _, n in pairs)
     step_s = _period_length(name, highest)
@@ -142,20 +146,20 @@ def numbered_periods(sheet: Sheet) -> RawTable | None:
     utc = {day: _day_in_utc(stated or UK, midnight_s) for day, midnight_s in midnights.items()}
     local = any(DAY_S != to - at == (last[day] + 1 - first) * step_s for day, (at, to) in utc.items())
 
-    def spell(day: str, period: str) -> list[str]:
-        if day not in midnights or (number := _whole(period)) is None:
+    def convert(day: str, period: str) -> list[str]:
+        if day not in midnights or (number := _period_number(period)) is None:
             return [f"{day} period {period}", ""]
         opens_s, closes_s = utc[day] if local else (midnights[day], midnights[day] + DAY_S)
         start_s = opens_s + (number - first) * step_s
         if start_s >= closes_s:
             return [f"{day} has no period {period}", ""]
-        return [show_stamp(each) + "Z" * local for each in (start_s, start_s + step_s)]
+        return [format_stamp(each) + ("Z" if local else "") for each in (start_s, start_s + step_s)]
 
     how = f"{step_s // 60}-minute periods, of which {first} starts at midnight"
     why = "its periods count from midnight there" + ("" if stated else ", as is assumed without --timezone")
     zone = [zone_decision(stated or UK, why)] if local else []
     names = [f"Start of {sheet.names[dates[0]]}", "End"]
-    return sheet.respelled(columns, names, spell, _shape(how, sheet, columns), order, *zone)
+    return sheet.replace_columns(columns, names, convert, _shape_decision(how, sheet, columns), order, *zone)
 
 
 def short_days(sheet: Sheet, at: int) -> set[str]:
@@ -167,7 +171,7 @@ def short_days(sheet: Sheet, at: int) -> set[str]:
 
 
 def spans_of_a_date(sheet: Sheet) -> RawTable | None:
-    """Date, Start, End: an end that is not after its start is on the next day."""
+    """Join Date, Start and End into two stamps. An end that is not after its start is on the next day."""
     clocks = sheet.clock_columns()
     ends = [at for at in clocks if means(sheet.names[at], "end")]
     starts = [at for at in clocks if at not in ends]
@@ -176,21 +180,22 @@ def spans_of_a_date(sheet: Sheet) -> RawTable | None:
         return None
     midnights, order = _midnights(sheet, (day for (day,) in sheet.distinct(dates)))
 
-    def spell(day: str, start: str, end: str) -> list[str]:
+    def convert(day: str, start: str, end: str) -> list[str]:
         start_s, end_s = clock_seconds(start), clock_seconds(end)
         if day not in midnights or start_s is None or end_s is None:
             return [f"{day} {start}" if start else "", f"{day} {end}" if end else ""]
         clocks_go_back = 0 < end_s <= start_s < 3 * HOUR_S and start_s - end_s < HOUR_S
-        end_s += DAY_S * (end_s <= start_s and not clocks_go_back)
-        return [f"{show_stamp(midnights[day] + each)}:{each % 60:02}" for each in (start_s, end_s)]
+        if end_s <= start_s and not clocks_go_back:
+            end_s += DAY_S
+        return [f"{format_stamp(midnights[day] + each)}:{each % 60:02}" for each in (start_s, end_s)]
 
     columns = [dates[0], starts[0], ends[0]]
     names = [f"{sheet.names[dates[0]]} {sheet.names[starts[0]]}", sheet.names[ends[0]]]
-    return sheet.respelled(columns, names, spell, order)
+    return sheet.replace_columns(columns, names, convert, order)
 
 
 def midnight_last(sheet: Sheet) -> RawTable | None:
-    """A date whose times run 00:30, ..., 23:30, 00:00 ends with 24:00."""
+    """Change 00:00 to 24:00 where each date's times run 00:30, ..., 23:30, 00:00."""
     clocks = sheet.clock_columns()
     if len(clocks) != 1 or len(dates := sheet.bare_dates()) != 1:
         return None
@@ -202,13 +207,15 @@ def midnight_last(sheet: Sheet) -> RawTable | None:
     ]
     if not wraps or not all(wraps):
         return None
-    said = _shape("days that end with 00:00", sheet, clocks)
+    decision = _shape_decision("days that end with 00:00", sheet, clocks)
     name = f"End {sheet.names[clocks[0]]}"
-    return sheet.respelled(clocks, [name], lambda cell: ["24:00" if clock_seconds(cell) == 0 else cell], said)
+    return sheet.replace_columns(
+        clocks, [name], lambda cell: ["24:00" if clock_seconds(cell) == 0 else cell], decision
+    )
 
 
 def zone_in_a_column(sheet: Sheet) -> RawTable | None:
-    """A column of GMT and BST, or of offsets, gives each stamp its own."""
+    """Append to each stamp its zone from a column of GMT and BST, or of offsets."""
     zones = [at for at, name in enumerate(sheet.names) if means_only(name, "zone")]
     if not zones or sheet.timezone or sheet.header.index("utc_offset_seconds") is not None:
         return None
@@ -217,14 +224,14 @@ def zone_in_a_column(sheet: Sheet) -> RawTable | None:
     if not columns or not all(map(_offset, sheet.cells(zones[0]) or [""])):
         return None
 
-    def spell(zone: str, *cells: str) -> list[str]:
+    def convert(zone: str, *cells: str) -> list[str]:
         texts = [stamp_text(list(cells))] if dates and len(clocks) == 1 else cells
         return [text + _offset(zone) if _lacks_offset(text) else text for text in texts]
 
     names = [sheet.names[at] for at in columns]
-    said = _shape("each row's zone in a column", sheet, zones[:1])
-    return sheet.respelled(
-        [zones[0], *columns], [" ".join(names)] if dates and clocks else names, spell, said
+    decision = _shape_decision("each row's zone in a column", sheet, zones[:1])
+    return sheet.replace_columns(
+        [zones[0], *columns], [" ".join(names)] if dates and clocks else names, convert, decision
     )
 
 
@@ -245,7 +252,7 @@ def _date_and_clocks(cell: str) -> list[str]:
     return [match[1], match[2], end] if match else [cell, "", ""]
 
 
-def _whole(cell: str) -> int | None:
+def _period_number(cell: str) -> int | None:
     match = re.fullmatch(r"(\d{1,3})(\.0)?", cell, re.ASCII)
     return int(match[1]) if match and int(match[1]) <= 300 else None
 
@@ -268,12 +275,14 @@ def _midnights(sheet: Sheet, days: Iterable[str]) -> tuple[dict[str, int], Decis
 
 
 def _stated_zone(sheet: Sheet, *columns: int) -> str | None:
-    stated = stated_zone(sheet.table.file, zone_said(sheet.table, sheet.header, *columns), sheet.timezone)
+    stated = stated_zone(
+        sheet.table.file, find_zone_text(sheet.table, sheet.header, *columns), sheet.timezone
+    )
     return stated[0] if stated else None
 
 
 def _day_in_utc(zone: str, midnight_s: int) -> tuple[int, int]:
-    """When a local day opens and closes. Some clocks skip midnight itself."""
+    """The start and end of a local day in UTC, allowing for clocks that skip midnight itself."""
     opens_s, closes_s = (
         (utc_candidates(zone, at) or utc_candidates(zone, at + HOUR_S))[0]
         for at in (midnight_s, midnight_s + DAY_S)
@@ -281,5 +290,5 @@ def _day_in_utc(zone: str, midnight_s: int) -> tuple[int, int]:
     return opens_s, closes_s
 
 
-def _shape(what: str, sheet: Sheet, columns: Iterable[int]) -> Decision:
+def _shape_decision(what: str, sheet: Sheet, columns: Iterable[int]) -> Decision:
     return Decision("shape", what, "from " + ", ".join(f"'{sheet.names[at]}'" for at in columns))

@@ -1,4 +1,4 @@
-"""Shapes with many readings in a row."""
+"""Unpivot tables that have many readings in a row."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.files.text import QUOTED_SEPARATOR
-from flexdata.ingest.tables.meaning import best_named, means
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.shapes.times import short_days
 from flexdata.ingest.tables.table import Header, RawTable
 from flexdata.ingest.tables.times.columns import clock_seconds
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, is_stamp
 from flexdata.ingest.tables.values import listed, parse_number
+from flexdata.ingest.tables.vocabulary import best_named, means
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,77 +27,79 @@ _CLOCK_IN_NAME = re.compile(
 _NUMBER_IN_NAME = re.compile(r"(\d{1,3})(?:\.0)?(?!.*\d)", re.ASCII)
 _PACKED_CLOCK = re.compile(r"(?<!\d)((?:[01]\d|2[0-4])[0-5][05])(?!\d)", re.ASCII)
 _DECIMAL_IN_NAME = re.compile(r"(?<![\d.,])(\d\d?(?:[.,]\d+)?)(?!.*\d)", re.ASCII)
-_MOST_ROWS_ABOVE = 20
+_MAX_ROWS_ABOVE = 20
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def row_a_day(sheet: Sheet) -> RawTable | None:
-    """A date, and a column for each time of day or each numbered period."""
-    timed = _families(sheet, _CLOCK_IN_NAME) or {
-        rest: {at: f"{label[:2]}:{label[2:]}" for at, label in family.items()}
-        for rest, family in _families(sheet, _PACKED_CLOCK).items()
-        if len(family) in _PERIODS_A_DAY
+def row_per_day(sheet: Sheet) -> RawTable | None:
+    """Unpivot a table of a date, and a column for each time of day or each numbered period."""
+    timed = _column_groups(sheet, _CLOCK_IN_NAME) or {
+        rest: {at: f"{label[:2]}:{label[2:]}" for at, label in group.items()}
+        for rest, group in _column_groups(sheet, _PACKED_CLOCK).items()
+        if len(group) in _PERIODS_A_DAY
     }
     timed = timed or {
         rest: clocks
-        for rest, family in _families(sheet, _DECIMAL_IN_NAME).items()
-        if (clocks := _decimal_clocks(family))
+        for rest, group in _column_groups(sheet, _DECIMAL_IN_NAME).items()
+        if (clocks := _decimal_clocks(group))
     }
-    families = timed or {
-        rest: family for rest, family in _families(sheet, _NUMBER_IN_NAME).items() if _numbers_a_day(family)
+    groups = timed or {
+        rest: group
+        for rest, group in _column_groups(sheet, _NUMBER_IN_NAME).items()
+        if _are_periods_of_a_day(group)
     }
-    if not families or not (dates := sheet.bare_dates()) or sheet.clock_columns():
+    if not groups or not (dates := sheet.bare_dates()) or sheet.clock_columns():
         return None
-    filled = {rest: rest for rest, family in families.items() if _has_figures(sheet, family)}
+    filled = {rest: rest for rest, group in groups.items() if _has_numbers(sheet, group)}
     best = best_named(filled, avoid=("quality", "reactive", "money", "export"))
     if len(best) != 1:
         return None
-    labels = families[best[0]] if timed else dict(sorted(families[best[0]].items(), key=lambda e: int(e[1])))
-    name, is_spare = "Period", None
+    labels = groups[best[0]] if timed else dict(sorted(groups[best[0]].items(), key=lambda e: int(e[1])))
+    name, is_absent = "Period", None
     if timed and any(clock_seconds(label) is None for label in labels.values()):
         return None
     if timed:
         name, labels = _times_of_day(labels)
     else:
-        is_spare = _beyond_the_day(sheet, dates[0], list(labels.values()))
-    in_a_family = {at for family in families.values() for at in family}
-    _refuse_stray_intervals(sheet, labels, in_a_family)
-    kept = [at for at, each in enumerate(sheet.names) if at not in in_a_family and (each or at in dates)]
+        is_absent = _absent_periods(sheet, dates[0], list(labels.values()))
+    grouped_columns = {at for group in groups.values() for at in group}
+    _refuse_stray_intervals(sheet, labels, grouped_columns)
+    kept = [at for at, each in enumerate(sheet.names) if at not in grouped_columns and (each or at in dates)]
     kept = [at for at in kept if [sheet.names[each] for each in kept].count(sheet.names[at]) == 1]
     first, *_, last = (sheet.names[at] for at in labels)
-    said = Decision("shape", "a row for each day", f"its columns run from '{first}' to '{last}'")
-    return unpivoted(
-        sheet, kept, labels, name, f"Value {best[0]}".strip(), said, is_spare=is_spare, by_row=True
+    decision = Decision("shape", "a row for each day", f"its columns run from '{first}' to '{last}'")
+    return unpivot(
+        sheet, kept, labels, name, f"Value {best[0]}".strip(), decision, is_absent=is_absent, by_row=True
     )
 
 
-def stamps_across(table: RawTable) -> RawTable | None:
-    """A column for each date or time, and a row for each time of day or each sensor."""
-    for at, (row, below) in enumerate(pairwise(table.head[:_MOST_ROWS_ABOVE])):
+def column_per_stamp(table: RawTable) -> RawTable | None:
+    """Unpivot a table with a column for each date or time, and a row for each time of day or sensor."""
+    for at, (row, below) in enumerate(pairwise(table.head[:_MAX_ROWS_ABOVE])):
         labels = {
             index: cell for index, cell in enumerate(row[: len(below)]) if len(cell) > 5 and is_stamp(cell)
         }
         if len(labels) > 1 and 2 * len(labels) > len(row) and not any(map(is_stamp, below)):
             sheet = Sheet(table, Header(row, at + 1))
-            if _has_figures(sheet, labels) and not sheet.stamp_columns():
+            if _has_numbers(sheet, labels) and not sheet.stamp_columns():
                 kept = [
                     each for each in range(len(row)) if each not in labels and not means(row[each], "total")
                 ]
                 why = f"one is named '{row[max(labels)]}'"
-                said = Decision("shape", "a column for each date or time", why)
-                return unpivoted(sheet, kept, labels, "Date", "Value", said)
+                decision = Decision("shape", "a column for each date or time", why)
+                return unpivot(sheet, kept, labels, "Date", "Value", decision)
     return None
 
 
-def unpivoted(
+def unpivot(
     sheet: Sheet,
     kept: Sequence[int],
     labels: Mapping[int, str],
     label_name: str,
     value_name: str,
-    said: Decision,
+    decision: Decision,
     *,
-    is_spare: "Callable[[pl.DataFrame], pl.Series] | None" = None,
+    is_absent: "Callable[[pl.DataFrame], pl.Series] | None" = None,
     by_row: bool = False,
 ) -> RawTable:
     """A row for each cell of the labelled columns: its label, the `kept` cells, and its value.
@@ -109,7 +111,7 @@ def unpivoted(
         label_name: The name of the column of labels.
         value_name: The name of the column of values.
         said: What to report.
-        is_spare: Which of the new rows to leave out if their cell is empty. Their label is `variable`.
+        is_absent: Which of the new rows to leave out if their cell is empty. Their label is `variable`.
         by_row: Whether to keep the order of the rows. Otherwise a column's cells stay together.
     """
     import polars as pl
@@ -120,20 +122,20 @@ def unpivoted(
     def change(frame: "pl.DataFrame") -> "pl.DataFrame":
         rows = frame.with_row_index().unpivot(list(texts), index=["index", *index])
         rows = rows.with_columns(pl.col("variable").replace_strict(texts))
-        if is_spare:
-            rows = rows.filter(~is_spare(rows) | (rows["value"].str.strip_chars() != ""))
+        if is_absent:
+            rows = rows.filter(~is_absent(rows) | (rows["value"].str.strip_chars() != ""))
         return (rows.sort("index", maintain_order=True) if by_row else rows).select(
             "variable", *index, "value"
         )
 
     names = [label_name, *(sheet.names[at] for at in kept), value_name]
     unused = sheet.unused_columns({*kept, *labels}, f"they are not among the {len(labels):,} that were read")
-    return replace(sheet.rewritten(names, change, said, *unused), readings=value_name)
+    return replace(sheet.transform(names, change, decision, *unused), readings=value_name)
 
 
-def _decimal_clocks(family: Mapping[int, str]) -> dict[int, str] | None:
+def _decimal_clocks(group: Mapping[int, str]) -> dict[int, str] | None:
     """Times of day, if the labels are evenly spaced as hours (8.5), as 8.30 or as fractions of a day."""
-    numbers = [float(label.replace(",", ".")) for label in family.values()]
+    numbers = [float(label.replace(",", ".")) for label in group.values()]
     if all(number.is_integer() for number in numbers):
         return None
     for minutes in (
@@ -143,7 +145,7 @@ def _decimal_clocks(family: Mapping[int, str]) -> dict[int, str] | None:
     ):
         steps = {later - earlier for earlier, later in pairwise(sorted(set(minutes)))}
         if len(steps) == 1 and steps <= {5, 10, 15, 20, 30, 60} and 720 < max(minutes) <= 1440:
-            return {at: f"{each // 60}:{each % 60:02}" for at, each in zip(family, minutes, strict=True)}
+            return {at: f"{each // 60}:{each % 60:02}" for at, each in zip(group, minutes, strict=True)}
     return None
 
 
@@ -155,47 +157,47 @@ def _refuse_stray_intervals(sheet: Sheet, labels: Mapping[int, str], recognised:
         for at, name in enumerate(sheet.names)
         if at not in recognised and letters[at] == letters[min(labels)]
     }
-    if 2 * len(stray) > len(labels) and _has_figures(sheet, stray):
+    if 2 * len(stray) > len(labels) and _has_numbers(sheet, stray):
         raise sheet.table.file.error(
             f"has a row for each day, but {len(stray):,} of its columns fit no time of day: "
             f"{listed(stray.values(), 4)}. Name each column by its time, as in 08:30."
         )
 
 
-def _beyond_the_day(sheet: Sheet, date: int, periods: list[str]) -> "Callable[[pl.DataFrame], pl.Series]":
-    """The periods that only autumn's long day has, and those that spring's short day lacks."""
+def _absent_periods(sheet: Sheet, date: int, periods: list[str]) -> "Callable[[pl.DataFrame], pl.Series]":
+    """A test for the periods that a day lacks: autumn's extra ones, and the last of spring's short day."""
     usual, short = max(count for count in _PERIODS_A_DAY if count <= len(periods)), short_days(sheet, date)
 
-    def is_spare(rows: "pl.DataFrame") -> "pl.Series":
+    def is_absent(rows: "pl.DataFrame") -> "pl.Series":
         days, period = rows[f"c{date}"], rows["variable"]
         is_short = days.is_in([day for day in days.unique() if sheet.table.restore(day) in short])
         return period.is_in(periods[usual:]) | (is_short & period.is_in(periods[usual - usual // 24 :]))
 
-    return is_spare
+    return is_absent
 
 
-def _families(sheet: Sheet, varying: re.Pattern[str]) -> dict[str, dict[int, str]]:
+def _column_groups(sheet: Sheet, varying: re.Pattern[str]) -> dict[str, dict[int, str]]:
     """Columns whose names differ only in what `varying` finds, by the rest of the name."""
     found: dict[str, dict[int, str]] = {}
     for at, name in enumerate(sheet.names):
         if match := varying.search(name):
             rest = (name[: match.start()] + name[match.end() :]).strip(" _-")
             found.setdefault(rest, {})[at] = match[1]
-    return {rest: family for rest, family in found.items() if len(family) > 3}
+    return {rest: group for rest, group in found.items() if len(group) > 3}
 
 
-def _numbers_a_day(family: Mapping[int, str]) -> bool:
-    numbers = sorted(map(int, family.values()))
+def _are_periods_of_a_day(group: Mapping[int, str]) -> bool:
+    numbers = sorted(map(int, group.values()))
     in_turn = numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
     return in_turn and any(len(numbers) in (count, count + count // 24) for count in _PERIODS_A_DAY)
 
 
-def _has_figures(sheet: Sheet, family: Mapping[int, str]) -> bool:
-    return any(parse_number(cell) is not None for at in family for cell in sheet.cells(at))
+def _has_numbers(sheet: Sheet, group: Mapping[int, str]) -> bool:
+    return any(parse_number(cell) is not None for at in group for cell in sheet.cells(at))
 
 
 def _times_of_day(labels: Mapping[int, str]) -> tuple[str, dict[int, str]]:
-    """Times that run up to midnight, and not from it, are the ends of their intervals."""
+    """A column name, and the labels as HH:MM. Times that run up to midnight, not from it, are ends."""
     seconds = {at: found for at, label in labels.items() if (found := clock_seconds(label)) is not None}
     order = sorted(seconds)
     runs_backwards = seconds[order[1]] > seconds[order[2]]

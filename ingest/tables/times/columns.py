@@ -1,16 +1,15 @@
-"""Finding the header and the time columns of a table whose column names are not known beforehand."""
+"""Find the header and the time columns of a table whose column names are not known beforehand."""
 
 import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
-from flexdata.ingest.tables.meaning import best_named, means, means_only
 from flexdata.ingest.tables.table import MAX_TITLE_ROWS, Header, RawTable, Row
-from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, is_stamp, parse_stamp, show_stamp
+from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, format_stamp, is_stamp, parse_stamp
 from flexdata.ingest.tables.times.zones import names_a_zone
-from flexdata.ingest.tables.units import unit_in
-from flexdata.ingest.tables.values import compact, is_missing, parse_number, words
+from flexdata.ingest.tables.values import compact, is_missing, parse_number, unit_in, words
+from flexdata.ingest.tables.vocabulary import best_named, means, means_only
 
 _TIME_NAME = re.compile(
     r"(?<!generation)(?<!life)time(?!zone)|date|stamp|tstp|epoch|^(ts|dt|t|utc|day|when|period)$"
@@ -20,12 +19,12 @@ _CLOCK = re.compile(r"(?i)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:\.\d+)?)?|(?= ?[ap]))
 _NOT_THE_ZONE = re.compile(r"(?<![-+\d])\d\d?:\d\d|:\d\d\) *\w|utc_offset|\blocal\b", re.IGNORECASE)
 # How a workbook gives a time of day.
 _DAY_ZERO = re.compile(r"1899-12-3[01] ")
-_ROWS_TO_JUDGE_BY = 30
+_SAMPLE_ROWS = 30
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """A stamp is one column, or a date column and a time column. `zone_text` is whatever names its zone."""
+    """The columns of a row's stamp and end: one each, or a date and a time. `zone_text` names the zone."""
 
     stamp: tuple[int, ...]
     end: tuple[int, ...] | None
@@ -43,7 +42,7 @@ def stamp_text(cells: list[str]) -> str:
     if len(cells) == 1 or not cells[1]:
         return cells[0] if len(cells) == 1 else ""
     serial = parse_stamp(cells[0]) if re.fullmatch(r"\d{5}(\.0+)?", cells[0]) else None
-    day = show_stamp(serial.seconds) if serial else cells[0]
+    day = format_stamp(serial.seconds) if serial else cells[0]
     return f"{re.sub(r'[T ]00:00(:00)?$', '', day)} {_DAY_ZERO.sub('', cells[1])}"
 
 
@@ -61,7 +60,7 @@ def find_timed_header(table: RawTable) -> Header | None:
     def run(at: int) -> int:
         names = rows[at][1]
         end = next((later for later in named if later > at and rows[later][1] != names), len(rows))
-        return sum(_has_stamp(names, row) for _, row in rows[at + 1 : end][: 4 * _ROWS_TO_JUDGE_BY])
+        return sum(_has_stamp(names, row) for _, row in rows[at + 1 : end][: 4 * _SAMPLE_ROWS])
 
     above_data = [at for at in candidates if at + 1 < len(rows) and _has_stamp(rows[at][1], rows[at + 1][1])]
     at = max(named, key=run) if named else above_data[0] if above_data else None
@@ -90,7 +89,8 @@ def require_timed_header(table: RawTable, expected: str) -> Header:
 
 
 def find_time_columns(table: RawTable, header: Header, chosen: int | None = None) -> TimeColumns:
-    rows = table.sample(header)[:_ROWS_TO_JUDGE_BY]
+    """Find the columns of each row's stamp, and of its end if it has one. `chosen` is the user's."""
+    rows = table.sample(header)[:_SAMPLE_ROWS]
     if not rows:
         raise table.file.error("has a header but no rows.")
     names = header.names
@@ -116,19 +116,19 @@ def find_time_columns(table: RawTable, header: Header, chosen: int | None = None
         end_date = next((index for index in stamps if index in ends), first)
         end = None if end_clock is None else (end_date, end_clock)
         as_end = clock in ends or _runs_to_2400(table, header, clock)
-        zone = zone_said(table, header, first, clock)
+        zone = find_zone_text(table, header, first, clock)
         return TimeColumns((first, clock), end, f"{names[first]} {names[clock]}", as_end, zone)
     open_ends = [at for at in ends if not _column(rows, at) and _is_time_name(names[at])]
     empty_ends = open_ends if means(names[first], "start") else []
     last = next((index for index in stamps + empty_ends if index in ends and index != first), None)
-    as_end, zone = first in ends or _runs_to_2400(table, header, first), zone_said(table, header, first)
+    as_end, zone = first in ends or _runs_to_2400(table, header, first), find_zone_text(table, header, first)
     local = next((names[at] for at in stamps if at != first and "local" in words(names[at])), None)
     if local and "local" not in words(names[first]) and not names_a_zone(names[first]):
         zone = f"{names[first]} beside {local}, and so UTC"
     return TimeColumns((first,), None if last is None else (last,), names[first], as_end, zone)
 
 
-def zone_said(table: RawTable, header: Header, *columns: int) -> str:
+def find_zone_text(table: RawTable, header: Header, *columns: int) -> str:
     """The text that names the zone of these columns: their names, a column of zones, or a title. Or ''."""
     own = " ".join(header.names[index] for index in columns)
     titles = table.titles(header)
@@ -141,8 +141,8 @@ def zone_said(table: RawTable, header: Header, *columns: int) -> str:
             parse_number(cell) for name, cell in zip(above, below, strict=False) if means_only(name, "zone")
         )
         cells += [f"UTC{each:+03.0f}" for each in hours if each is not None and each.is_integer()]
-    said = [*cells, *(title for title in titles if not _NOT_THE_ZONE.search(title))]
-    return next(filter(names_a_zone, said), "")
+    candidate_texts = [*cells, *(title for title in titles if not _NOT_THE_ZONE.search(title))]
+    return next(filter(names_a_zone, candidate_texts), "")
 
 
 def clock_seconds(cell: str) -> int | None:
@@ -150,7 +150,8 @@ def clock_seconds(cell: str) -> int | None:
     if not (match := _CLOCK.fullmatch(_DAY_ZERO.sub("", cell))):
         return None
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-    hour = hour % 12 + 12 * (match[4] in "pP") if match[4] else hour
+    if match[4]:
+        hour = hour % 12 + (12 if match[4] in "pP" else 0)
     seconds = hour * HOUR_S + minute * 60 + second
     return seconds if seconds <= DAY_S and minute < 60 else None
 
@@ -162,7 +163,7 @@ def holds_dates(cells: list[str]) -> bool:
 
 
 def holds_numbers(table: RawTable, header: Header, index: int) -> bool:
-    """True as well of a column whose first rows are all missing."""
+    """Whether the column's first rows hold a number, or are all missing."""
     cells = _column(table.sample(header), index)
     return not cells or any(parse_number(cell) is not None for cell in cells)
 
@@ -219,7 +220,7 @@ def _could_be_names(row: Row) -> bool:
 
 
 def _numbers_its_columns(row: Row, below: Row) -> bool:
-    """Homes and the periods of a day may be named by bare numbers."""
+    """Whether the row is a header that names homes or the periods of a day by bare numbers."""
     cells = [cell for cell in row if cell]
     if len(cells) < 3 or len(below) < len(cells) or any(map(is_stamp, cells)):
         return False
@@ -252,7 +253,7 @@ def holds_stamps(name: str, cells: list[str]) -> bool:
 
 
 def holds_dates_only(cells: list[str]) -> bool:
-    """Unix times and serial numbers have no colon either, but do not all fall at midnight."""
+    """Whether the cells are dates without times. Unix times and serial numbers must be at midnight."""
     return all(re.search(r"^[^:]*$|[T ]00:00(:00)?$", cell) for cell in cells) and holds_dates(cells)
 
 

@@ -1,4 +1,4 @@
-"""Dates and times, however they are spelled, and which of day and month comes first."""
+"""Parse dates, times and durations in any spelling, and infer which of day and month comes first."""
 
 import re
 from collections import Counter
@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 from flexdata.ingest.summary import Decision
-from flexdata.ingest.tables.files.finding import RawFile
-from flexdata.ingest.tables.meaning import vocabulary
+from flexdata.ingest.tables.files.discovery import RawFile
 from flexdata.ingest.tables.values import clean, parse_number
+from flexdata.ingest.tables.vocabulary import vocabulary
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 
@@ -42,6 +42,19 @@ _STAMP = re.compile(
     re.VERBOSE | re.ASCII,
 )
 
+DURATION_UNITS_S = {"h": HOUR_S, "min": 60, "s": 1}
+
+TWO_FIELDS = re.compile(r"(\d+):\d\d(?:[.,]\d+)?")
+_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_CLOCK_DURATION = re.compile(rf"(?:(\d+)(?: ?d(?:ays?)?,? ?|[.:](?=.*:.*:)))?(\d+):(\d\d)(?::{_NUMBER})?")
+_WORDED_DURATION = re.compile(
+    rf"p?(?:{_NUMBER} ?d[a-z]*[, ]*)?t?(?:{_NUMBER} ?(?:h|t|std)[a-z]*[, ]*)?"
+    rf"(?:{_NUMBER} ?m(?:in[a-z]*)?[, ]*)?(?:{_NUMBER} ?s(?:e[a-z]*)?)?"
+)
+# A workbook gives a duration as a moment after this one.
+_WORKBOOK_ZERO = datetime(1899, 12, 31)
+_WORKBOOK = re.compile(r"(1899-12-31|1900-01-[0-2][1-9]|1900-01-[123]0) ([01]\d|2[0-3])(:[0-5]\d){2}")
+
 
 class Stamp(NamedTuple):
     """Seconds since 1970: in UTC if the text had its own offset, and otherwise on its unknown clock."""
@@ -51,7 +64,7 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(text: str, order: DateOrder = "dmy", *, numbers: bool = True) -> Stamp | None:
-    """With `numbers`, Unix times and spreadsheet serial numbers count as stamps too."""
+    """The stamp in the text, or None. With `numbers`, Unix times and spreadsheet serial numbers count."""
     match = _STAMP.fullmatch(clean(text).lower().translate(_ACCENTS))
     stamp = (match and _from_parts(match, order)) or (_from_number(text) if numbers else None)
     return stamp if stamp and FIRST_S <= stamp.seconds < LAST_S else None
@@ -61,11 +74,30 @@ def is_stamp(text: str, *, numbers: bool = False) -> bool:
     return bool(parse_stamp(text, "dmy", numbers=numbers) or parse_stamp(text, "mdy", numbers=False))
 
 
-def show_stamp(seconds: int) -> str:
+def parse_duration(text: str, unit_s: int | None, mark: str | None = ".") -> float | None:
+    """Seconds in 26:30:00, 1 day, 2:30, 2h 30m or PT2H30M, or in a plain number of `unit_s`.
+
+    45:10 is hours and minutes, unless the unit is minutes.
+    """
+    if (number := parse_number(text, mark)) is not None:
+        return number * unit_s if unit_s else None
+    if workbook := _WORKBOOK.match(text):
+        return (datetime.fromisoformat(workbook[0]) - _WORKBOOK_ZERO).total_seconds()
+    if unit_s == 60 and TWO_FIELDS.fullmatch(text):
+        minutes, seconds = text.replace(",", ".").split(":")
+        return 60 * int(minutes) + float(seconds)
+    match = _CLOCK_DURATION.fullmatch(text.lower()) or _WORDED_DURATION.fullmatch(text.lower())
+    if not match or not any(match.groups()):
+        return None
+    parts = (float(part.replace(",", ".")) if part else 0 for part in match.groups())
+    return sum(part * size for part, size in zip(parts, (DAY_S, HOUR_S, 60, 1), strict=True))
+
+
+def format_stamp(seconds: int) -> str:
     return f"{EPOCH + timedelta(seconds=seconds):%Y-%m-%d %H:%M}"
 
 
-def show_length(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     for size, name in ((DAY_S, "day"), (HOUR_S, "hour"), (60, "minute")):
         if seconds >= size and seconds % size == 0:
             return f"{seconds // size:.0f} {name}{'' if seconds == size else 's'}"
@@ -113,39 +145,46 @@ class DateEvidence:
         self.rows[first, second, day.year] += rows
 
     def guess(self) -> DateOrder:
-        return max(ORDER_NAMES, key=lambda order: (self._proofs(order).total(), self._runs(order)))
+        return max(
+            ORDER_NAMES,
+            key=lambda order: (self._unambiguous_dates(order).total(), self._consecutive_days(order)),
+        )
 
     def settle(
         self, file: RawFile, given: DateOrder | None, usual: DateOrder | None = None
     ) -> tuple[DateOrder, Decision]:
-        """The order, and why. `usual` is that of the file's format, if it has one."""
+        """The date order and its decision, or an error if ambiguous. `usual` is the format's default."""
         if not self.rows:
             return given or "dmy", PLAIN_DATES
         order = given or self.guess()
-        proofs, against = self._proofs(order), self._proofs(_other(order))
-        if against.total() > max(0.02 * proofs.total(), 1 if proofs else 0):
+        unambiguous, against = self._unambiguous_dates(order), self._unambiguous_dates(_other(order))
+        if against.total() > max(0.02 * unambiguous.total(), 1 if unambiguous else 0):
             example = f"{min(against)} can only be {ORDER_NAMES[_other(order)]}"
             if given:
                 raise file.error(f"does not fit --dates {given}: {example}.")
             raise file.error(
-                f"mixes date orders: {min(proofs)} can only be {ORDER_NAMES[order]}, and {example}. A "
+                f"mixes date orders: {min(unambiguous)} can only be {ORDER_NAMES[order]}, and {example}. A "
                 "spreadsheet may have changed it. Use the original file, or --dates."
             )
         if given:
             why = "--dates says so"
-        elif proofs.total() > 2 or (proofs and self._runs(order) >= self._runs(_other(order))):
-            why = f"{min(proofs)} can be read no other way"
+        elif unambiguous.total() > 2 or (
+            unambiguous and self._consecutive_days(order) >= self._consecutive_days(_other(order))
+        ):
+            why = f"{min(unambiguous)} can be read no other way"
         else:
-            order, why = self._without_proof(file, None if proofs else usual, bool(proofs))
+            order, why = self._order_if_ambiguous(file, None if unambiguous else usual, bool(unambiguous))
         return order, Decision("dates", ORDER_NAMES[order], why)
 
-    def _without_proof(self, file: RawFile, usual: DateOrder | None, doubted: bool) -> tuple[DateOrder, str]:
+    def _order_if_ambiguous(
+        self, file: RawFile, usual: DateOrder | None, has_few_proofs: bool
+    ) -> tuple[DateOrder, str]:
         if usual:
             return usual, "that is usual for this format, and no date says otherwise"
         if all(first == second or not _day(year, second, first) for first, second, year in self.rows):
             return "dmy", "both orders give the same dates"
-        if not doubted and self._runs("dmy") != self._runs("mdy"):
-            return max(ORDER_NAMES, key=self._runs), "that makes the days follow one another"
+        if not has_few_proofs and self._consecutive_days("dmy") != self._consecutive_days("mdy"):
+            return max(ORDER_NAMES, key=self._consecutive_days), "that makes the days follow one another"
         first, second, year = min(key for key in self.rows if key[0] != key[1])
         raise file.error(
             f"has dates such as {first:02}/{second:02}/{year} that could be day first or month first. "
@@ -156,12 +195,12 @@ class DateEvidence:
         day, month = (0, 1) if order == "dmy" else (1, 0)
         return {key: _day(key[2], key[month], key[day]) for key in self.rows}
 
-    def _proofs(self, order: DateOrder) -> Counter[str]:
+    def _unambiguous_dates(self, order: DateOrder) -> Counter[str]:
         days, others = self._days(order), self._days(_other(order))
         only = [key for key in self.rows if days[key] and not others[key]]
         return Counter({f"{key[0]:02}/{key[1]:02}/{key[2]}": self.rows[key] for key in only})
 
-    def _runs(self, order: DateOrder) -> int:
+    def _consecutive_days(self, order: DateOrder) -> int:
         days = {day for day in self._days(order).values() if day}
         return sum(day + 1 in days for day in days)
 
@@ -202,7 +241,7 @@ def _from_parts(match: re.Match[str], order: DateOrder) -> Stamp | None:
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if match["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (match["half"] == "p")
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
     time_s = hour * HOUR_S + minute * 60 + round(second)
     zone, offset = match["zone"], match["offset"]
     offset_s = offset_seconds(offset) if offset else HOUR_S * ZONE_HOURS.get(zone, 0)
@@ -213,7 +252,7 @@ def _from_parts(match: re.Match[str], order: DateOrder) -> Stamp | None:
 
 
 def offset_seconds(text: str) -> int:
-    """Of +1, +01, +0100 or +01:00."""
+    """The seconds in an offset such as +1, +01, +0100 or +01:00."""
     digits = text[1:].replace(":", "")
     hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
     return (int(hours) * HOUR_S + int(minutes) * 60) * (-1 if text[0] == "-" else 1)

@@ -1,4 +1,4 @@
-"""Time zones: when their clocks change, and which one a file's stamps are in."""
+"""Find time zones' clock changes and offsets, and infer the zone of a file's stamps."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -14,8 +14,8 @@ import numpy as np
 from flexdata.core.days import Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.ingest.summary import Decision
-from flexdata.ingest.tables.files.finding import RawFile
-from flexdata.ingest.tables.times.stamps import DAY_S, EPOCH, HOUR_S, offset_seconds, show_stamp
+from flexdata.ingest.tables.files.discovery import RawFile
+from flexdata.ingest.tables.times.stamps import DAY_S, EPOCH, HOUR_S, format_stamp, offset_seconds
 from flexdata.ingest.tables.values import clean, words
 
 UK = "Europe/London"
@@ -24,7 +24,7 @@ CENTRAL_EUROPE = "Europe/Paris"
 NIGHT_MARGIN_S = HOUR_S
 NO_SUCH_TIME = "time does not exist: the clocks went forward"
 
-_Near: TypeAlias = Callable[[str], Iterable[Sequence[int]]]
+_StampsNear: TypeAlias = Callable[[str], Iterable[Sequence[int]]]
 _OTHER_CLOCKS = {
     "Europe/Helsinki": "Eastern Europe",
     "America/Chicago": "America",
@@ -37,7 +37,7 @@ _PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific
 _FOREIGN = {"eet", "eest", "est", "edt", "cst", "cdt", "pst", "pdt", "aest", "ist", "lst"}
 
 
-class Change(NamedTuple):
+class ClockChange(NamedTuple):
     """A clock change. Local times from `low_s` up to `high_s` are skipped or repeated."""
 
     utc_s: int
@@ -88,22 +88,22 @@ OWN_OFFSETS = Decision("zone", "as stamped", "each stamp carries its own offset"
 def names_a_zone(text: str) -> bool:
     # In a title, 'est' and 'ist' are likelier to be French and German.
     capitals = {word.lower() for word in re.findall(r"[A-Z]{3,4}", text)}
-    said = words(text) & {"utc", "gmt", "bst", *_CENTRAL} or capitals & _FOREIGN
-    return bool(said or _PLACE.search(text) or re.search(r"utc\b|\butc", text, re.IGNORECASE))
+    found_words = words(text) & {"utc", "gmt", "bst", *_CENTRAL} or capitals & _FOREIGN
+    return bool(found_words or _PLACE.search(text) or re.search(r"utc\b|\butc", text, re.IGNORECASE))
 
 
 def stated_zone(file: RawFile, text: str, given: str | None) -> tuple[str, Decision] | None:
     """The zone that the user or a text in the file gives, if either does."""
     if given:
         return given, zone_decision(given, "--timezone says so")
-    said = words(text)
+    found_words = words(text)
     if place := _PLACE.search(text):
         return zone_name(place[0]), zone_decision(zone_name(place[0]), f"the file says '{text}'")
-    if said & _CENTRAL:
+    if found_words & _CENTRAL:
         return CENTRAL_EUROPE, zone_decision(CENTRAL_EUROPE, f"the file says '{text}'")
-    if said & _FOREIGN:
+    if found_words & _FOREIGN:
         raise file.error(f"has times in a foreign zone ('{text}'). Name it with --timezone.")
-    if "bst" in said or not re.search(r"utc|gmt", text, re.IGNORECASE):
+    if "bst" in found_words or not re.search(r"utc|gmt", text, re.IGNORECASE):
         return None
     offset = re.search(rf"(?:utc|gmt) ?({_OFFSET})", clean(text).lower())
     zone = zone_name(offset[1]) if offset else "UTC"
@@ -115,7 +115,7 @@ def offset_at(zone: str, utc_s: int) -> int:
     return int(offset.total_seconds()) if offset else 0
 
 
-def changes(zone: str, first_s: int, last_s: int) -> list[Change]:
+def clock_changes(zone: str, first_s: int, last_s: int) -> list[ClockChange]:
     """The clock changes from a little before `first_s` to a little after `last_s`."""
     first_s, last_s = first_s - 2 * DAY_S, last_s + 2 * DAY_S
     first_year, last_year = ((EPOCH + timedelta(seconds=each)).year for each in (first_s, last_s))
@@ -126,7 +126,7 @@ def changes(zone: str, first_s: int, last_s: int) -> list[Change]:
 def offsets_at(zone: str, times_s: Ints, *, local: bool = False) -> Ints:
     """The offset at each moment, or at each `local` time. One that comes twice gets the first."""
     first_s = int(times_s.min())
-    found = changes(zone, first_s, int(times_s.max()))
+    found = clock_changes(zone, first_s, int(times_s.max()))
     offsets_s = [found[0].before_s if found else offset_at(zone, first_s), *(each.after_s for each in found)]
     breaks_s = [each.high_s if local else each.utc_s for each in found]
     return np.array(offsets_s, np.int64)[np.searchsorted(breaks_s, times_s, side="right")]
@@ -143,24 +143,26 @@ def utc_candidates(zone: str, local_s: int, *, mark_end: bool = False) -> list[i
     return [local_s - (that_year[-1].after_s if that_year else offset_at(zone, local_s))]
 
 
-def zone_shown(file: RawFile, near: _Near, *, mark_end: bool) -> tuple[str, Decision] | None:
-    """UTC, the UK clock or Central Europe's, by the votes of each series at each clock change.
+def infer_zone(file: RawFile, stamps_near: _StampsNear, *, mark_end: bool) -> tuple[str, Decision] | None:
+    """UTC, the UK clock or Central Europe's, by a vote of each series at each clock change, or None.
 
-    `near` gives, for a zone, each series' sorted stamps: all of them, or those near its clock changes.
+    `stamps_near` gives, for a zone, each series' sorted stamps: all of them, or those near its clock changes.
     """
     votes: Counter[str] = Counter()
     reasons: dict[str, str] = {}
-    for night, change in _nights(UK, near):
+    for night, change in _nights(UK, stamps_near):
         if vote := (_spring_vote if change.forward else _autumn_vote)(night, change, mark_end):
             votes[vote[0]] += 1
-            reasons.setdefault(vote[0], f"{vote[1]} on {show_stamp(change.utc_s)[:10]}")
+            reasons.setdefault(vote[0], f"{vote[1]} on {format_stamp(change.utc_s)[:10]}")
     zone = max(("UTC", UK, CENTRAL_EUROPE), key=votes.__getitem__)
-    # Other clocks run on through the hour that the UK's skip, just as UTC does.
+    # Other zones also have readings in the hour that the UK skips, so they would pass for UTC.
     for other, where in _OTHER_CLOCKS.items() if zone == "UTC" else ():
-        nights = [(_changes_too(*each), each[1]) for each in _nights(other, near) if len(each[0]) > 2]
+        nights = [
+            (_follows_change(*each), each[1]) for each in _nights(other, stamps_near) if len(each[0]) > 2
+        ]
         if (shown := [change for follows, change in nights if follows]) and 2 * len(shown) > len(nights):
             raise file.error(
-                f"skips or repeats an hour on {show_stamp(shown[0].low_s)[:10]}, as clocks do in {where}. "
+                f"skips or repeats an hour on {format_stamp(shown[0].low_s)[:10]}, as clocks do in {where}. "
                 f"Name its zone, such as --timezone {other}, or else --timezone UTC."
             )
     dissent = votes.total() - votes[zone]
@@ -168,14 +170,14 @@ def zone_shown(file: RawFile, near: _Near, *, mark_end: bool) -> tuple[str, Deci
     return (zone, zone_decision(zone, reasons[zone] + doubt)) if votes else None
 
 
-def _nights(zone: str, near: _Near) -> Iterator[tuple[Sequence[int], Change]]:
-    for stamps in filter(None, near(zone)):
-        for change in changes(zone, stamps[0], stamps[-1]):
+def _nights(zone: str, stamps_near: _StampsNear) -> Iterator[tuple[Sequence[int], ClockChange]]:
+    for stamps in filter(None, stamps_near(zone)):
+        for change in clock_changes(zone, stamps[0], stamps[-1]):
             first = bisect_left(stamps, change.low_s - NIGHT_MARGIN_S)
             yield stamps[first : bisect_right(stamps, change.high_s + NIGHT_MARGIN_S)], change
 
 
-def _changes_too(night: Sequence[int], change: Change) -> bool:
+def _follows_change(night: Sequence[int], change: ClockChange) -> bool:
     """Whether just the hour of the change is missing or comes twice."""
     odd = [stamp for stamp in night if change.low_s <= stamp < change.high_s]
     if not change.forward:
@@ -183,7 +185,7 @@ def _changes_too(night: Sequence[int], change: Change) -> bool:
     return not odd and night[0] < change.low_s and change.high_s in night
 
 
-def _spring_vote(night: Sequence[int], change: Change, mark_end: bool) -> tuple[str, str] | None:
+def _spring_vote(night: Sequence[int], change: ClockChange, mark_end: bool) -> tuple[str, str] | None:
     low, high = change.low_s, change.high_s
     # The interval that ends at the very moment of the change may be stamped with either time.
     hourly_with_both = low in night and high in night and not any(stamp % HOUR_S for stamp in night)
@@ -199,7 +201,7 @@ def _spring_vote(night: Sequence[int], change: Change, mark_end: bool) -> tuple[
     return None
 
 
-def _autumn_vote(night: Sequence[int], change: Change, mark_end: bool) -> tuple[str, str] | None:
+def _autumn_vote(night: Sequence[int], change: ClockChange, mark_end: bool) -> tuple[str, str] | None:
     counts = Counter(night)
     inside = [count for stamp, count in counts.items() if change.low_s <= stamp < change.high_s]
     outside = [count for stamp, count in counts.items() if not change.low_s <= stamp < change.high_s]
@@ -220,7 +222,7 @@ def _tzinfo(zone: str) -> tzinfo:
 
 
 @cache
-def _changes_in(zone: str, year: int) -> list[Change]:
+def _changes_in(zone: str, year: int) -> list[ClockChange]:
     first_s, end_s = (int((datetime(each, 1, 1) - EPOCH).total_seconds()) for each in (year, year + 1))
     found = []
     for start_s in range(first_s, end_s, 7 * DAY_S):
@@ -228,5 +230,5 @@ def _changes_in(zone: str, year: int) -> list[Change]:
         before, after = offset_at(zone, start_s), offset_at(zone, minutes[-1])
         if before != after:
             index = bisect_left(minutes, True, key=lambda utc_s: offset_at(zone, utc_s) != before)
-            found.append(Change(minutes[index], before, after))
+            found.append(ClockChange(minutes[index], before, after))
     return found

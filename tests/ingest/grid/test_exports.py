@@ -2,7 +2,7 @@
 
 import pytest
 
-from flexdata.ingest.tables.pipeline import grouped
+from flexdata.ingest.tables.batching import grouped
 from tests.ingest.grid.exports import HOURS, READ, REFUSED
 
 pytestmark = pytest.mark.slow

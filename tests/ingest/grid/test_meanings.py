@@ -8,7 +8,7 @@ from flexdata.core.errors import FlexdataError
 from flexdata.ingest.grid.columns import series_from_name, tariff_kind
 from flexdata.ingest.grid.intervals import lengths_by_stamp
 from flexdata.ingest.grid.units import PriceOptions, non_price_unit, price_unit
-from flexdata.ingest.tables.files.finding import found_files
+from flexdata.ingest.tables.files.discovery import found_files
 from tests.ingest.kit import meter_lines, rejects_of
 
 EXPORT, SUN = "export_price_p_per_kwh", "sun_w_per_m2"

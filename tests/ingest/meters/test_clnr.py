@@ -8,10 +8,9 @@ import pytest
 
 from flexdata.core.errors import FlexdataError
 from flexdata.ingest import sample_clnr
-from flexdata.ingest.meters import stored
-from flexdata.ingest.meters.fast import regular_rows
-from flexdata.ingest.tables import blocks
-from flexdata.ingest.tables.files import finding
+from flexdata.ingest.meters import fast_parser, series
+from flexdata.ingest.tables import scanner
+from flexdata.ingest.tables.files import discovery
 from tests.ingest.kit import CLNR_HEADER, SAVED_AS, clnr_line, decided, rejects_of, text_of, times, zipped
 
 CUSTOMER_HEADER = "Location ID,Test Cell ID,Data Valid Start Date,Data Valid End Date"
@@ -117,11 +116,11 @@ def test_pieces_cut_at_any_byte_are_joined(bench):
 @pytest.mark.slow
 @pytest.mark.parametrize("end", ["\n", " \n"], ids=["regular", "padded"])
 def test_many_blocks_and_batches_agree_with_a_plain_sum(bench, monkeypatch, end):
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 40_000)
-    monkeypatch.setattr(finding.RawFile.chunks, "__defaults__", (5000,))
-    monkeypatch.setattr(regular_rows, "PIECE_BYTES", 5000)
-    monkeypatch.setattr(regular_rows, "BATCH_ROWS", 200)
-    monkeypatch.setattr(stored, "BATCH_READINGS", 300)
+    monkeypatch.setattr(scanner, "BLOCK_BYTES", 40_000)
+    monkeypatch.setattr(discovery.RawFile.chunks, "__defaults__", (5000,))
+    monkeypatch.setattr(fast_parser, "PIECE_BYTES", 5000)
+    monkeypatch.setattr(fast_parser, "BATCH_ROWS", 200)
+    monkeypatch.setattr(series, "BATCH_READINGS", 300)
     rng, latest, lines, shares = random.Random(2), {}, [], []
     for _ in range(1500):
         home, stamp = rng.randrange(4), rng.choice(times("2012-06-01 00:30", 300))

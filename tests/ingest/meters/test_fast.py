@@ -8,24 +8,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexdata.ingest.meters import readings, stored
-from flexdata.ingest.meters.fast import regular_rows
-from flexdata.ingest.meters.fast.regular_rows import Spelling, is_worth_sifting, sifted
-from flexdata.ingest.meters.hours import rebuild
-from flexdata.ingest.tables.files import finding
+from flexdata.ingest.meters import fast_parser, hours, readings, series
+from flexdata.ingest.meters.fast_parser import RowFormat, parse_batches, suits_fast_parser
+from flexdata.ingest.tables.files import discovery
 from flexdata.ingest.tables.times.stamps import parse_stamp
 from tests.ingest.kit import CLNR_HEADER, clnr_line, rejects_of, text_of, times
 
 DAY_FIRST = "%d/%m/%Y %H:%M:%S"
 
 
-def spelling(form=DAY_FIRST, separator=",", mark="."):
-    return Spelling(separator, 3, (0,), form, mark, 0, -1e20)
+def row_format(form=DAY_FIRST, separator=",", mark="."):
+    return RowFormat(separator, 3, (0,), form, mark, 0, -1e20)
 
 
-def sift(lines, *how, end="\n"):
+def parse(lines, *how, end="\n"):
     """{line number: (key, stamp, value)}, and the other lines."""
-    (batch,) = sifted([text_of(lines, end).encode()], spelling(*how))
+    (batch,) = parse_batches([text_of(lines, end).encode()], row_format(*how))
     rows = {at: (batch.keys[key], stamp, value) for at, key, stamp, value in zip(*batch.rows, strict=True)}
     return rows, batch.others.decode().splitlines()
 
@@ -45,21 +43,21 @@ def test_regular_rows_are_read_and_all_others_passed_on(end):
     others += [f"7,{date} 00:30:00,1" for date in [*dates, "31/12/1969", "103/12/2011", "03-12-2011"]]
     others += [f"7,03/12/2011 {time},1" for time in ("24:00:00", "00:60:00", "00:00:60", "00:30", "0::30:00")]
     others += ["03/12/2011 00:30:00,1", "7,7,03/12/2011 00:30:00,1", "", "5"]
-    rows, passed_on = sift([*others, *sound], end=end)
+    rows, passed_on = parse([*others, *sound], end=end)
     assert rows == dict(enumerate(sound.values(), len(others)))
     assert passed_on == [f"{number},{line}" for number, line in enumerate(others) if line]
 
 
 def test_a_long_run_of_empty_lines_is_passed_over():
-    assert sift([*[""] * 5000, "7,03/12/2011 00:30:00,1", *[""] * 5000, "x"]) == (
+    assert parse([*[""] * 5000, "7,03/12/2011 00:30:00,1", *[""] * 5000, "x"]) == (
         {5000: ("7", 1322872200, 1)},
         ["10001,x"],
     )
-    assert sift([""] * 5000) == ({}, [])
+    assert parse([""] * 5000) == ({}, [])
 
 
 def test_decimal_commas():
-    assert sift(["a;2024-01-01 00:00;1,5", "a;2024-01-01 00:00;1.500"], "%Y-%m-%d %H:%M", ";", ",") == (
+    assert parse(["a;2024-01-01 00:00;1,5", "a;2024-01-01 00:00;1.500"], "%Y-%m-%d %H:%M", ";", ",") == (
         {0: ("a", 1704067200, 1.5)},
         ["1;a;2024-01-01 00:00;1.500"],
     )
@@ -82,15 +80,17 @@ def test_a_regular_row_is_read_to_the_last_bit(rows, form):
     rows = [(home, f"{moment:{form}}", value) for home, moment, value in rows]
     order = "mdy" if form.startswith("%m") else "dmy"
     expected = [(home, parse_stamp(stamp, order).seconds, float(value)) for home, stamp, value in rows]
-    assert sift(map(",".join, rows), form) == (dict(enumerate(expected)), [])
+    assert parse(map(",".join, rows), form) == (dict(enumerate(expected)), [])
 
 
-def test_a_file_is_sifted_only_if_that_pays():
+def test_a_file_takes_the_fast_parser_only_if_that_pays():
     lines = [f"7,{stamp:{DAY_FIRST}},0.5" for stamp in times("2012-01-01", 9)]
-    numbered = Spelling(",", 4, (1,), DAY_FIRST, ".", 0, 0)
-    assert is_worth_sifting(text_of(lines).encode(), spelling())
-    assert not is_worth_sifting(text_of(lines, " \n").encode(), spelling())
-    assert not is_worth_sifting(text_of([f"{at},{line}" for at, line in enumerate(lines)]).encode(), numbered)
+    numbered = RowFormat(",", 4, (1,), DAY_FIRST, ".", 0, 0)
+    assert suits_fast_parser(text_of(lines).encode(), row_format())
+    assert not suits_fast_parser(text_of(lines, " \n").encode(), row_format())
+    assert not suits_fast_parser(
+        text_of([f"{at},{line}" for at, line in enumerate(lines)]).encode(), numbered
+    )
 
 
 def _awkward_lines(rng, start, zone):
@@ -132,15 +132,15 @@ def test_the_shortcuts_change_nothing(new_bench, monkeypatch, start, zone):
         return counts, rejects_of(summary), bench.sql("FROM meter_hours ORDER BY ALL")
 
     with monkeypatch.context() as patch:
-        patch.setattr(finding.RawFile.chunks, "__defaults__", (4000,))
-        patch.setattr(regular_rows, "PIECE_BYTES", 4000)
-        patch.setattr(regular_rows, "BATCH_ROWS", 200)
-        patch.setattr(regular_rows, "MAX_OTHERS_BYTES", 1000)
-        patch.setattr(stored, "BATCH_READINGS", 200)
+        patch.setattr(discovery.RawFile.chunks, "__defaults__", (4000,))
+        patch.setattr(fast_parser, "PIECE_BYTES", 4000)
+        patch.setattr(fast_parser, "BATCH_ROWS", 200)
+        patch.setattr(fast_parser, "MAX_OTHERS_BYTES", 1000)
+        patch.setattr(series, "BATCH_READINGS", 200)
         patch.delattr(readings.Scanner, "blocks")
         quick = outcome()
-    monkeypatch.setattr(readings, "is_worth_sifting", lambda *_: False)
-    monkeypatch.setattr(rebuild, "MOST_BATCHES_IN_MEMORY", 0)
+    monkeypatch.setattr(readings, "suits_fast_parser", lambda *_: False)
+    monkeypatch.setattr(hours, "MAX_BATCHES_IN_MEMORY", 0)
     assert quick == outcome()
     assert len(quick[1]) >= 7
     assert {hour[-1] for hour in quick[2]} == {"measured", "partial"}

@@ -3,8 +3,9 @@ import polars as pl
 import pytest
 
 from flexdata.core import FlexdataError
-from flexdata.ingest import marks, sample_clnr, sample_grid, sample_nts
+from flexdata.ingest import sample_clnr, sample_grid, sample_nts
 from flexdata.ingest.samples.nts import SATURDAY_DEPARTURES, WEEKDAY_DEPARTURES
+from flexdata.ingest.synthetic import FIRST_CLNR_ID, LAST_CLNR_ID, SYNTHETIC_COLUMN
 
 SMALL = {
     "clnr": lambda folder, seed=0: sample_clnr(folder, homes=2, days=2, seed=seed),
@@ -80,7 +81,7 @@ def test_clnr_follows_the_uk_clock_and_has_blemishes(tmp_path):
     assert 0.98 < load.height / (2 * 302 * 48) < 1
     assert solar["Parameter"].null_count() and solar.is_duplicated().any()
     assert set(solar["Measurement Description"]) == {"solar power", "whole home power import"}
-    assert customers["Location ID"].is_between(marks.FIRST_CLNR_ID, marks.LAST_CLNR_ID).all()
+    assert customers["Location ID"].is_between(FIRST_CLNR_ID, LAST_CLNR_ID).all()
     power = solar.filter(pl.col("Measurement Description") == "solar power")
     assert 700 < power["Parameter"].mean() * 8760 / 1.7 < 1200  # kWh a year for each kW of panels
 
@@ -92,7 +93,7 @@ def test_grid_has_a_night_trough_and_an_evening_peak(tmp_path):
     assert set(price.argmax(axis=1)) <= {16, 17, 18}
     assert price.mean(axis=1).std() > 0.5
     assert grid["export_price_p_per_kwh"].mean() < price.mean()
-    assert grid[marks.GRID_COLUMN].all()
+    assert grid[SYNTHETIC_COLUMN].all()
 
 
 def test_the_grid_sample_has_english_sun(tmp_path):

@@ -11,12 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexdata.core.errors import FlexdataError
-from flexdata.ingest.tables.files import finding
-from flexdata.ingest.tables.small import read_small_table
+from flexdata.ingest.tables.files import discovery
+from flexdata.ingest.tables.table import read_small_table
 from flexdata.ingest.tables.times.stamps import DateEvidence, parse_stamp, strptime_format
 from flexdata.ingest.tables.times.zones import utc_candidates, zone_name
-from flexdata.ingest.tables.units import unit_in
-from flexdata.ingest.tables.values import decimal_mark, parse_number
+from flexdata.ingest.tables.values import decimal_mark, parse_number, unit_in
 from tests.ingest.kit import SAVED_AS, workbook, zipped
 
 ROWS = [["day", "load_kwh", "Note"], *([str(day), f"{day}.25", "ok"] for day in range(6))]
@@ -85,9 +84,9 @@ def test_a_folder_is_searched_in_natural_order_without_its_documentation(tmp_pat
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("x")
     (tmp_path / "b" / "loop").symlink_to(tmp_path)
-    with finding.found_files([tmp_path, tmp_path / "a.csv"]) as found:
+    with discovery.found_files([tmp_path, tmp_path / "a.csv"]) as found:
         assert [file.basename for file in found] == ["a.csv", "part9", "part10"]
-    with pytest.raises(FlexdataError, match="no file or folder"), finding.found_files(tmp_path / "absent"):
+    with pytest.raises(FlexdataError, match="no file or folder"), discovery.found_files(tmp_path / "absent"):
         pass
 
 
@@ -143,7 +142,7 @@ def _settled(texts, given=None, usual=None):
     evidence = DateEvidence()
     for text in texts:
         evidence.add(text, 48)
-    return evidence.settle(finding.RawFile("f.csv", "", "", 0, open, True), given, usual)[0]
+    return evidence.settle(discovery.RawFile("f.csv", "", "", 0, open, True), given, usual)[0]
 
 
 def test_the_date_order_comes_from_proof_then_custom_then_contiguity():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from flexdata.ingest import sample_charging
-from flexdata.ingest.travel.charging.durations import parse_duration
+from flexdata.ingest.tables.times.stamps import parse_duration
 from tests.ingest.kit import SAVED_AS, decided, notices_of, rejects_of
 
 CASES = Path(__file__).parents[2] / "cases"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from flexdata.core.errors import FlexdataError
 from flexdata.ingest import sample_nts
-from flexdata.ingest.travel.diaries import Journeys, diary_hours
+from flexdata.ingest.travel.car_hours import Journeys, diary_hours
 from tests.ingest.kit import SAVED_AS, rejects_of, zipped
 
 HOUSEHOLD = "HouseholdID,W1,W2,TWSWeekday_B01ID,NumCarVan,Settlement2011EW_B03ID"

@@ -1,1 +1,0 @@
-"""`ingest meter`: finding out what an unfamiliar meter file holds."""

@@ -1,1 +1,0 @@
-"""Building a meter's hours from its stored readings."""
