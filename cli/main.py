@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from flexdata.cli import days, demo, learn, network, report, sql, status
+from flexdata.cli import days, learn, network, report, sql
 from flexdata.cli.ingest import commands as ingest
 from flexdata.cli.ingest import fetch, sample_files
 from flexdata.cli.output import allow_any_text, notify, printable
@@ -25,8 +25,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.add_typer(demo.app)
-app.add_typer(status.app)
+app.add_typer(report.first_steps)
 app.add_typer(sample_files.app, name="sample")
 app.add_typer(fetch.app, name="fetch")
 app.add_typer(ingest.app, name="ingest")

@@ -19,14 +19,14 @@ _PIPE_WIDTH = 100_000
 
 
 def allow_any_text() -> None:
-    """A character that the terminal's encoding lacks is printed as its escape, rather than failing."""
+    """Print a character that the terminal's encoding lacks as its escape, rather than fail."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
             stream.reconfigure(errors="backslashreplace")
 
 
 def printable(text: str) -> str:
-    """Text from a file must not be able to steer the terminal."""
+    """Escape control characters, so that text from a file cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
@@ -44,7 +44,7 @@ def print_json(value: object) -> None:
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Columns of figures are set to the right. In a pipe no row is wrapped."""
+    """Print a table, with columns of numbers aligned right. In a pipe no row is wrapped."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -68,7 +68,7 @@ def cell(value: float | None, style: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def synthetic_label(kinds: Sequence[str]) -> str:

@@ -1,14 +1,139 @@
-"""`report`."""
+"""`demo`, `status` and `report`."""
 
+import shlex
+import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flexdata.cli.options import warehouse_of
-from flexdata.cli.output import notify, progress_bars, say, synthetic_label
+from flexdata.cli.ingest.summary import show_coverage
+from flexdata.cli.learn.scores import print_figures
+from flexdata.cli.options import Json, Seed, warehouse_of
+from flexdata.cli.output import notify, print_json, print_table, progress_bars, say, synthetic_label
+from flexdata.core.progress import Progress
 
+if TYPE_CHECKING:
+    from flexdata.learn import Training
+    from flexdata.report.status import Status
+
+# `--help` lists these before the stages' commands, and `report` after them.
+first_steps = typer.Typer()
 app = typer.Typer()
+
+
+@first_steps.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to work.")] = Path("demo"),
+    seed: Seed = 0,
+) -> None:
+    """Run the whole pipeline on synthetic samples, in a warehouse of its own."""
+    notify(["This takes about a minute. The first run also compiles the model, once."])
+    from flexdata.report.demo import run_demo
+    from flexdata.report.sections.runs import paper_comparison
+
+    with progress_bars() as progress:
+        result = run_demo(folder, seed=seed, progress=_announcing(progress))
+    paper, street = result.runs
+    say(
+        f"\nA street of {street.homes} homes, each with a car, a heat pump and PV, on {street.scored_days} "
+        "held-out days."
+    )
+    say(f"{synthetic_label(street.synthetic)}\n")
+    _print_street(street)
+    say(f"\n{result.headline}")
+    say(f"\n{paper_comparison(paper.score.saving_percent, paper.score.share_of_optimum)}")
+    say(f"\nOpen {result.report} to see it drawn.")
+    say(f"Next: flexdata --warehouse {shlex.quote(str(result.warehouse))} status")
+
+
+def _announcing(progress: Progress) -> Progress:
+    """Wrap `progress` to also print a line for each stage, and for each compilation if there are no bars."""
+    from flexdata.report.demo import COMPILING, STAGES
+
+    compiled = set()
+
+    def update(task: str, done: float, total: float) -> None:
+        if task == "Demo" and done < total:
+            print(f"[{done + 1:.0f}/{total:.0f}] {STAGES[int(done)]}", file=sys.stderr)
+        elif task.startswith(COMPILING) and not sys.stderr.isatty() and task not in compiled:
+            compiled.add(task)
+            print(f"      {task}", file=sys.stderr)
+        progress(task, done, total)
+
+    return update
+
+
+def _print_street(street: "Training") -> None:
+    from flexdata.report.sections.glossary import short_label
+
+    scores = {score.strategy: vars(score) for score in (street.score, *street.references)}
+    names = ("plug-in", "timer", "plan", "optimal")
+    columns = {
+        "bill_gbp": ("bill\nGBP", 0),
+        "overload_kwh": ("overload\nkWh", 0),
+        "peak_phase_kw": ("phase\npeak kW", 0),
+        "discomfort_degree_hours": ("discomfort\nC-hours", 1),
+        "share_of_optimum": ("share of\noptimum", 2),
+    }
+    print_figures(list(map(short_label, names)), [scores[name] for name in names], columns)
+
+
+@first_steps.command()
+def status(context: typer.Context, as_json: Json = False) -> None:
+    """Show what is there, what is stale, and what to run next."""
+    from flexdata.report.status import read_status
+
+    warehouse = warehouse_of(context)
+    state = read_status(warehouse)
+    notify(state.notices)
+    if as_json:
+        print_json(asdict(state))
+        return
+    if state.format is None:
+        say(f"There is no warehouse at {warehouse} yet.")
+    else:
+        say(f"Warehouse {warehouse}, format {state.format}\n")
+        _show_data(state)
+        _show_results(state)
+    say(f"\nNext: {state.next_command}")
+
+
+def _show_data(state: "Status") -> None:
+    if state.coverage:
+        show_coverage("", state.coverage)
+        say()
+    dates = ", {} to {}".format(*state.usable_grid_dates) if state.usable_grid_dates else ""
+    say(f"Usable grid days: {state.usable_grid_days:,}{dates}")
+    if state.rejected_rows:
+        say(f'Rejected rows: {state.rejected_rows:,} (flexdata sql "FROM rejects" says why)')
+    for stage, progress in (state.stages or {}).items():
+        say(f"{stage}: {'not run' if progress == 'missing' else progress}")
+
+
+def _show_results(state: "Status") -> None:
+    rows = [
+        [
+            str(run.run_id),
+            f"{run.strategy} {run.structure}",
+            f"{run.homes:,}",
+            run.scenario,
+            "-" if run.saving_percent is None else f"{run.saving_percent:.1f}",
+            ", ".join(run.synthetic),
+            "stale" if run.stale else "",
+        ]
+        for run in state.runs
+    ]
+    if rows:
+        print_table(
+            "\nLatest runs", ["run", "strategy", "homes", "scenario", "saving %", "synthetic", ""], rows
+        )
+    if state.studies:
+        say()
+    for study in state.studies:
+        repeats = f"{study.finished_repeats} of {study.repeats} repeats"
+        say(f"Study {study.study_id}: {repeats}{', stale' if study.stale else ''}")
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """Unbalanced three-phase power flow by power-grid-model, many steps to a call."""
 
 import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,14 +22,13 @@ from flexdata.core.days import Bools, Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.core.progress import Progress, silent
 from flexdata.network.feeder import ASSUMED_RATING_A, PHASE_NAMES, Cable, LvFeeder
-from flexdata.network.merging import merged
 
 IMPORT_POWER_FACTOR = 0.95
 _PHASES = len(PHASE_NAMES)
 # Bounds the memory of one call, which returns every phase of every bus and cable.
 _BUS_STEPS_PER_BATCH = 250_000
 # A joint or a switch may be written with no impedance, which no solver can invert.
-_LEAST_OHM = 1e-7
+_MIN_OHM = 1e-7
 # Each iteration reuses one factorisation. Only steps close to voltage collapse need more than ten.
 _SOLVER: dict[str, Any] = {
     "symmetric": False,
@@ -71,7 +72,7 @@ class Flows:
 
 
 class PowerFlow:
-    """A feeder made ready to solve, with homes at its first `homes` service points."""
+    """A feeder's power-flow model, with homes at its first `homes` service points."""
 
     def __init__(self, feeder: LvFeeder, homes: int) -> None:
         if homes > len(feeder.points):
@@ -82,7 +83,7 @@ class PowerFlow:
         self.feeder, points, busbar = feeder, feeder.points[:homes], feeder.substation.busbar
         heads = [replace(head, rating_a=head.rating_a or ASSUMED_RATING_A) for head in feeder.heads]
         others = [cable for cable in feeder.cables if busbar not in (cable.start, cable.end)]
-        cables = merged(heads + others, busbar, {point.bus for point in points})
+        cables = reduce_cables(heads + others, busbar, {point.bus for point in points})
         buses = dict.fromkeys([busbar, *(bus for cable in cables for bus in (cable.start, cable.end))])
         node = {bus: index for index, bus in enumerate(buses)}
         self._rated = [index for index, cable in enumerate(cables) if cable.rating_a]
@@ -90,7 +91,7 @@ class PowerFlow:
         self._nodes = np.array([node[point.bus] for point in points])
         self._phases = np.array([point.phase for point in points])
         self._batch_steps = max(_BUS_STEPS_PER_BATCH // max(len(node), homes), 1)
-        self._model = _model(feeder, cables, node, self._nodes)
+        self._grid_model = _grid_model(feeder, cables, node, self._nodes)
 
     def solve(self, import_kw: Floats, progress: Progress = silent) -> Flows:
         """Solve every step, with each home at constant power whatever its voltage.
@@ -116,7 +117,7 @@ class PowerFlow:
         watts[:, np.arange(len(self._phases)), self._phases] = 1000 * import_kw
         lagging = math.tan(math.acos(IMPORT_POWER_FACTOR)) * np.maximum(watts, 0)
         update: Any = {ComponentType.asym_load: {"p_specified": watts, "q_specified": lagging}}
-        output = self._model.calculate_power_flow(update_data=update, **_SOLVER)
+        output = self._grid_model.calculate_power_flow(update_data=update, **_SOLVER)
         volts, transformer = output[ComponentType.node]["u"], output[ComponentType.transformer]
         sent_kva = -(transformer["p_to"] + 1j * transformer["q_to"]).sum(axis=(1, 2)) / 1000
         # The magnetising branch hangs on the busbar, but is inside the transformer.
@@ -128,8 +129,8 @@ class PowerFlow:
             sent_kva.real - import_kw.sum(axis=1),
         ]
         unsolved = ~np.isfinite(sent_kva)
-        if self._model.batch_error is not None:
-            unsolved[self._model.batch_error.failed_scenarios] = True
+        if self._grid_model.batch_error is not None:
+            unsolved[self._grid_model.batch_error.failed_scenarios] = True
         for result in results:
             result[unsolved] = np.nan
         return results
@@ -140,13 +141,15 @@ def _magnetising_siemens(feeder: LvFeeder) -> complex:
     return substation.admittance_pu * substation.rating_kva / substation.secondary_kv**2 / 1000
 
 
-def _model(feeder: LvFeeder, cables: list[Cable], node: dict[str, int], loads: ArrayLike) -> PowerGridModel:
-    """The busbar is node 0, and the grid's node comes after the feeder's. Units are SI."""
+def _grid_model(
+    feeder: LvFeeder, cables: list[Cable], node: dict[str, int], loads: ArrayLike
+) -> PowerGridModel:
+    """The solver's model, in SI units. The busbar is node 0, and the grid is the last node."""
     substation, grid = feeder.substation, len(node)
     source_v, rating_va = 1000 * substation.source_kv, 1000 * substation.rating_kva
-    source_ohm = complex(substation.source_ohm.real, max(substation.source_ohm.imag, _LEAST_OHM))
+    source_ohm = complex(substation.source_ohm.real, max(substation.source_ohm.imag, _MIN_OHM))
     z1_ohm, z0_ohm = np.array([(cable.z1_ohm, cable.z0_ohm) for cable in cables]).T
-    z1_ohm, z0_ohm = (np.where(abs(ohm) < _LEAST_OHM, _LEAST_OHM, ohm) for ohm in (z1_ohm, z0_ohm))
+    z1_ohm, z0_ohm = (np.where(abs(ohm) < _MIN_OHM, _MIN_OHM, ohm) for ohm in (z1_ohm, z0_ohm))
     siemens = _magnetising_siemens(feeder)
     parts: dict[ComponentType, Any] = {}
 
@@ -210,3 +213,64 @@ def _model(feeder: LvFeeder, cables: list[Cable], node: dict[str, int], loads: A
     )
     add(ComponentType.asym_load, np.size(loads), node=loads, status=1, type=LoadGenType.const_power)
     return PowerGridModel(parts, system_frequency=feeder.frequency_hz)
+
+
+def reduce_cables(cables: Sequence[Cable], busbar: str, loaded: Collection[str]) -> list[Cable]:
+    """Drop dead ends, and join cables that meet at a bus with nothing else on it.
+
+    Surveyed feeders have a bus at each bend. This leaves far fewer, with the same voltage at every home.
+
+    Args:
+        cables: Connected cables, of which those at the busbar all stay, in their order.
+        busbar: The substation's bus.
+        loaded: The buses that have homes.
+
+    Returns:
+        The cables. A joined one has the name and rating of its weakest part.
+    """
+    kept = dict(enumerate(cables))
+    heads = {index for index, cable in kept.items() if busbar in (cable.start, cable.end)}
+    cables_at: defaultdict[str, set[int]] = defaultdict(set)
+    for index, cable in kept.items():
+        cables_at[cable.start].add(index)
+        cables_at[cable.end].add(index)
+    queue = list(cables_at)
+    while queue:
+        bus = queue.pop()
+        if bus == busbar or bus in loaded or not 1 <= len(cables_at[bus]) <= 2:
+            continue
+        *first, last = sorted(cables_at[bus], key=lambda index: (index not in heads, index))
+        beyond = kept[last].other_end(bus)
+        if last in heads or (first and kept[first[0]].other_end(bus) == beyond):
+            continue
+        removed = kept.pop(last)
+        cables_at[bus].clear()
+        cables_at[beyond].remove(last)
+        if first:
+            kept[first[0]] = _in_series(kept[first[0]], removed, bus)
+            cables_at[beyond].add(first[0])
+        else:
+            # A dead end still draws its charging current.
+            nearest = min(cables_at[beyond])
+            kept[nearest] = _with_capacitance_of(removed, kept[nearest])
+            queue.append(beyond)
+    return list(kept.values())
+
+
+def _in_series(one: Cable, other: Cable, bus: str) -> Cable:
+    weakest = min(one, other, key=lambda cable: cable.rating_a or math.inf)
+    return replace(
+        _with_capacitance_of(other, one),
+        name=weakest.name,
+        rating_a=weakest.rating_a,
+        start=one.other_end(bus),
+        end=other.other_end(bus),
+        z1_ohm=one.z1_ohm + other.z1_ohm,
+        z0_ohm=one.z0_ohm + other.z0_ohm,
+    )
+
+
+def _with_capacitance_of(removed: Cable, cable: Cable) -> Cable:
+    return replace(
+        cable, c1_farad=cable.c1_farad + removed.c1_farad, c0_farad=cable.c0_farad + removed.c0_farad
+    )

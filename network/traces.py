@@ -11,9 +11,9 @@ from flexdata.core.days import MAX_HOMES, Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike, refuse_database
 
-_NEEDED = ("day", "home", "hour", "import_kwh")
+_REQUIRED_COLUMNS = ("day", "home", "hour", "import_kwh")
 _TIME = ("day", "hour", "minute")
-_LARGEST = {"day": 10**8, "home": MAX_HOMES, "hour": HOURS_PER_DAY - 1, "minute": min(STEPS_MINUTES)}
+_MAX_VALUES = {"day": 10**8, "home": MAX_HOMES, "hour": HOURS_PER_DAY - 1, "minute": min(STEPS_MINUTES)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +45,25 @@ def read_trace(path: PathLike) -> HomeImports:
 def _imports(trace: pl.LazyFrame, name: str) -> HomeImports:
     """The imports in a trace's rows, which may be in any order. Errors call the trace `name`."""
     columns = trace.collect_schema().names()
-    if missing := [column for column in _NEEDED if column not in columns]:
-        raise FlexdataError(f"{name} has no column {', '.join(missing)}. A trace needs {', '.join(_NEEDED)}.")
+    if missing := [column for column in _REQUIRED_COLUMNS if column not in columns]:
+        raise FlexdataError(
+            f"{name} has no column {', '.join(missing)}. A trace needs {', '.join(_REQUIRED_COLUMNS)}."
+        )
     # Editors and spreadsheets leave empty lines, and lines of commas.
-    filled = pl.any_horizontal(pl.col(_NEEDED).cast(pl.String).str.strip_chars() != "")
+    filled = pl.any_horizontal(pl.col(_REQUIRED_COLUMNS).cast(pl.String).str.strip_chars() != "")
+    values = [
+        *map(_numbers, _REQUIRED_COLUMNS),
+        _numbers("minute") if "minute" in columns else pl.lit(0.0).alias("minute"),
+        *(pl.col(label).cast(pl.String) for label in ("date", "synthetic") if label in columns),
+    ]
     rows = (
         trace.with_row_index("_row", offset=1)
         .filter(filled)
-        .select(
-            "_row",
-            *map(_numbers, _NEEDED),
-            _numbers("minute") if "minute" in columns else pl.lit(0.0).alias("minute"),
-            *(pl.col(label).cast(pl.String) for label in ("date", "synthetic") if label in columns),
-        )
+        .select("_row", *values)
         .collect(engine="streaming")
     )
     _refuse_bad_values(rows, name)
-    rows = rows.cast(dict.fromkeys(_LARGEST, pl.Int64))
+    rows = rows.cast(dict.fromkeys(_MAX_VALUES, pl.Int64))
     times = rows.select(*_TIME, pl.col("^date$")).unique(_TIME, keep="first").sort(_TIME)
     times = times.with_columns(pl.col("^date$").str.to_date("%Y-%m-%d", strict=False))
     placed = rows.select(*_TIME, "home", "import_kwh").sort(*_TIME, "home")
@@ -96,9 +98,9 @@ def _refuse_bad_values(rows: pl.DataFrame, name: str) -> None:
             rows[column].is_between(0, most) & (rows[column] % 1 == 0),
             f"a whole number from 0 to {most:,}",
         )
-        for column, most in _LARGEST.items()
+        for column, most in _MAX_VALUES.items()
     }
-    rules["minute"] = (rows["minute"] % _LARGEST["minute"] == 0) & rules["minute"][0], "0 or 30"
+    rules["minute"] = (rows["minute"] % _MAX_VALUES["minute"] == 0) & rules["minute"][0], "0 or 30"
     rules["import_kwh"] = rows["import_kwh"].is_finite(), "a number"
     for column, (good, wanted) in rules.items():
         if len(bad := (~good.fill_null(value=False)).arg_true()):

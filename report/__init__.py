@@ -1,4 +1,4 @@
-"""Seeing what a warehouse holds: the HTML report, its figures, the status summary and the demo."""
+"""The HTML report, a study's figures, the status summary and the demo."""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +6,9 @@ from flexdata.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from flexdata.report.demo import Demo, run_demo
+    from flexdata.report.html_report import Report, write_report
     from flexdata.report.status import Status, read_status
     from flexdata.report.study_figures import StudyFigures, write_figures
-    from flexdata.report.writing import Report, write_report
 
 __all__ = [
     "Demo",
@@ -26,6 +26,6 @@ __getattr__ = lazy_exports(
         "demo": ["Demo", "run_demo"],
         "status": ["Status", "read_status"],
         "study_figures": ["StudyFigures", "write_figures"],
-        "writing": ["Report", "write_report"],
+        "html_report": ["Report", "write_report"],
     },
 )

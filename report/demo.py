@@ -21,7 +21,7 @@ STAGES = (
     "Writing the report",
 )
 COMPILING = "Compiling"
-# With so few, plan learns its loads and drivers but skips the slow tuning of how it shares the cable.
+# With so few epochs, plan learns its loads and drivers but skips the slow tuning of how it shares the cable.
 _PLAN_EPOCHS = 7
 
 

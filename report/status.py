@@ -1,6 +1,5 @@
 """`status`: what a warehouse holds, what is stale, and what to run next."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -115,10 +114,10 @@ def _runs(con: Connection) -> tuple[RunStatus, ...]:
         SELECT run_id, strategy, structure, homes, scenario_name, saving_percent, synthetic, step_id
         FROM runs WHERE study_id IS NULL ORDER BY run_id DESC LIMIT {_RECENT}
     """).fetchall()
-    values: Iterator[list[Any]] = (
-        [*row, tuple(synthetic), result_is_stale(con, step_id)] for *row, synthetic, step_id in rows
-    )
-    return tuple(RunStatus(*run) for run in values)[::-1]
+    values: list[list[Any]] = [
+        [*row, tuple(synthetic), result_is_stale(con, step_id)] for *row, synthetic, step_id in reversed(rows)
+    ]
+    return tuple(RunStatus(*run) for run in values)
 
 
 def _studies(con: Connection) -> tuple[StudyStatus, ...]:
@@ -132,7 +131,7 @@ def _studies(con: Connection) -> tuple[StudyStatus, ...]:
 def _next_command(
     held: set[str], fit: str, runs: tuple[RunStatus, ...], studies: tuple[StudyStatus, ...]
 ) -> str:
-    # PV and travel can be done without, so they are suggested only until a fit shows that they were.
+    # PV and travel are optional, so they are suggested only before the first fit.
     for kind, command in _FIRST_COMMANDS.items():
         if kind not in held and (kind in ("load", "grid") or fit == "missing"):
             return command

@@ -1,23 +1,24 @@
-"""The elements that a feeder's statements describe. Statements are interpreted here, and never run."""
+"""Interpreting OpenDSS statements as a circuit, and tracing its lines and phases to build a feeder."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 from flexdata.core.errors import FlexdataError
-from flexdata.network.files.elements import DssLoad, Element
-from flexdata.network.files.language import Statement, located, number, spelled_out, unsupported
-from flexdata.network.files.lines import DssLine, DssLineCode
-from flexdata.network.files.supply import DssSource, DssTransformer
+from flexdata.network.feeder import LvFeeder, ServicePoint
+from flexdata.network.files.elements import DssLine, DssLineCode, DssLoad, Element
+from flexdata.network.files.parsing import Statement, error_location, expand_abbreviation, number, unsupported
+from flexdata.network.files.substation import DssSource, DssTransformer, build_substation
 
 # In OpenDSS's order, which decides what an abbreviation means.
 _COMMANDS = """new edit more m ~ select save show solve enable disable plot reset compile set dump open close
     redirect help quit ? next panel sample clear about calcvoltagebases setkvbase buildy get init export
     fileedit voltages currents powers losses totals buscoords makebuslist makeposseq reduce interpolate
     summary cd visualize closedi addbusmarker setbusxy latlongcoords batchedit clearbusmarkers clearall"""
-_HARMLESS_COMMANDS = """save show plot reset dump help quit ? next panel sample about calcvoltagebases
+_IGNORED_COMMANDS = """save show plot reset dump help quit ? next panel sample about calcvoltagebases
     setkvbase buildy get init export fileedit voltages currents powers losses totals makebuslist interpolate
     summary visualize closedi addbusmarker setbusxy clearbusmarkers"""
 # Curves, instruments, and libraries that are refused where something uses them.
-_HARMLESS_KINDS = """loadshape tshape priceshape growthshape xycurve tcc_curve spectrum monitor energymeter
+_IGNORED_KINDS = """loadshape tshape priceshape growthshape xycurve tcc_curve spectrum monitor energymeter
     sensor wiredata cndata tsdata linespacing linegeometry xfmrcode"""
 # Options by their shortest abbreviation, with the start of the only value that leaves the answer alone.
 _FIXED_OPTIONS: dict[str, tuple[str, ...]] = {
@@ -32,11 +33,11 @@ _FIXED_OPTIONS: dict[str, tuple[str, ...]] = {
 def command_of(statement: Statement) -> str:
     """The statement's command in full. `line.a.length=3` has none."""
     name, word = statement.words[0]
-    return "" if name else spelled_out(word.lower(), _COMMANDS.split()) or word.lower()
+    return "" if name else expand_abbreviation(word.lower(), _COMMANDS.split()) or word.lower()
 
 
 class Circuit:
-    """Some published masters leave `New Circuit` to their caller, so a source is always there."""
+    """The elements defined so far. There is always a source, as some master files omit `New Circuit`."""
 
     def __init__(self) -> None:
         self._default_hz = 60.0
@@ -51,9 +52,9 @@ class Circuit:
         self.loads: dict[str, DssLoad] = {}
         self._active: Sequence[Element] = ()
 
-    def take(self, statement: Statement) -> None:
+    def apply(self, statement: Statement) -> None:
         """Apply one statement, or refuse it by its name, file and line."""
-        with located(statement.where):
+        with error_location(statement.where):
             properties = self._interpret(statement)
         for element in self._active if properties else ():
             element.edit(properties, statement.where)
@@ -83,7 +84,7 @@ class Circuit:
                     self._set(option, value)
             case "clear" | "clearall":
                 self._clear(statement.where)
-            case _ if command not in _HARMLESS_COMMANDS.split():
+            case _ if command not in _IGNORED_COMMANDS.split():
                 raise unsupported(f"the command '{first[:40]}'")
         return []
 
@@ -98,7 +99,7 @@ class Circuit:
 
     def _new(self, target: str, where: str) -> Sequence[Element]:
         kind, _, name = target.lower().partition(".")
-        if kind in _HARMLESS_KINDS.split():
+        if kind in _IGNORED_KINDS.split():
             return []
         if not name:
             raise FlexdataError(f"'{target}' is not a kind and a name, such as Line.main1.")
@@ -124,7 +125,7 @@ class Circuit:
 
     def _find(self, target: str) -> Sequence[Element]:
         kind, _, name = target.lower().partition(".")
-        if kind in _HARMLESS_KINDS.split():
+        if kind in _IGNORED_KINDS.split():
             return []
         elements = self._of_kind(kind, target)
         if name in ("*", ".*"):
@@ -144,3 +145,93 @@ class Circuit:
         if kind not in kinds:
             raise unsupported(target, "A feeder is a source, one transformer, lines and single-phase loads")
         return kinds[kind]
+
+
+def build_feeder(circuit: Circuit, name: str) -> LvFeeder:
+    """Build the feeder called `name`, without the lines that the transformer does not reach."""
+    transformers = [transformer for transformer in circuit.transformers.values() if transformer.enabled]
+    if not transformers:
+        raise FlexdataError(
+            f"{name} has no transformer. Add the one that feeds it, with its source at 11 kV or so."
+        )
+    for second in transformers[1:]:
+        with error_location(second.label):
+            raise unsupported("a second transformer", "Give one substation's network at a time")
+    enabled = [line for line in circuit.lines.values() if line.enabled]
+    supply, incoming = build_substation(circuit.source, transformers[0], enabled, circuit.frequency_hz)
+    lines = [line for line in enabled if line not in incoming]
+    phase_at = _trace_phases(lines, supply.busbar)
+    live = [
+        line for line in lines if any((bus, node) in phase_at for bus, nodes in line.ends() for node in nodes)
+    ]
+    _refuse_partial_loops(live, phase_at)
+    points = []
+    for load in (load for load in circuit.loads.values() if load.enabled):
+        with error_location(load.label):
+            bus, node = load.connection()
+            if (bus, node) not in phase_at:
+                raise FlexdataError(f"no line connects node {node} of bus '{bus}' to the transformer.")
+        points.append(ServicePoint(load.name.partition(".")[2], bus, phase_at[bus, node]))
+    if not points or not live:
+        raise FlexdataError(f"{name} has no {'lines from its transformer' if points else 'loads'}.")
+    cables = tuple(line.cable(circuit.frequency_hz) for line in live)
+    notices = tuple(_notices(circuit.frequency_hz, lines, live))
+    return LvFeeder(name, supply, cables, tuple(points), circuit.frequency_hz, notices=notices)
+
+
+def _trace_phases(lines: list[DssLine], busbar: str) -> dict[tuple[str, int], int]:
+    """The phase at each live node. A service may call its only conductor 1, whichever phase it taps."""
+    joined = defaultdict(list)
+    for line in lines:
+        with error_location(line.label):
+            (start, starts), (end, ends) = line.ends()
+        for here, there in zip(starts, ends, strict=True):
+            joined[start, here].append(((end, there), line))
+            joined[end, there].append(((start, here), line))
+    phase_at = {(busbar, phase + 1): phase for phase in range(3)}
+    queue = list(phase_at)
+    while queue:
+        node = queue.pop()
+        for beyond, line in joined[node]:
+            if beyond not in phase_at:
+                phase_at[beyond] = phase_at[node]
+                queue.append(beyond)
+            elif phase_at[beyond] != phase_at[node]:
+                raise FlexdataError(f"{line.label} is in a loop that joins two different phases.")
+    return phase_at
+
+
+def _refuse_partial_loops(lines: list[DssLine], phase_at: dict[tuple[str, int], int]) -> None:
+    """Refuse a loop through a line of fewer than three phases, found by union-find.
+
+    Every cable is solved as three phases, and in a loop the phases that it lacks would carry current.
+    """
+    parent: dict[str, str] = {}
+
+    def root(bus: str) -> str:
+        while (above := parent.get(bus, bus)) != bus:
+            parent[bus] = parent.get(above, above)
+            bus = above
+        return bus
+
+    def is_partial(line: DssLine) -> bool:
+        bus, nodes = line.ends()[0]
+        return sum((bus, node) in phase_at for node in nodes) < 3
+
+    for line in sorted(lines, key=is_partial):
+        one, other = (root(bus) for bus, _ in line.ends())
+        if one == other and is_partial(line):
+            with error_location(line.label):
+                raise unsupported("a loop through a line of fewer than three phases", "Open the loop")
+        parent[one] = other
+
+
+def _notices(frequency_hz: float, lines: list[DssLine], live: list[DssLine]) -> Iterator[str]:
+    if dead := len(lines) - len(live):
+        yield f"Lines left out, as nothing connects them to the transformer: {dead}."
+    if other := next((line for line in live if line.base_hz != frequency_hz), None):
+        yield (
+            f"{other.label} is stated at {other.base_hz:g} Hz in a circuit of {frequency_hz:g} Hz, so its "
+            "impedance is scaled, as OpenDSS does. If that is not meant, start the master file with `Set "
+            f"DefaultBaseFrequency={other.base_hz:g}`."
+        )

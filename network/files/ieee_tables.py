@@ -7,8 +7,14 @@ from pathlib import Path
 
 from flexdata.core.errors import FlexdataError
 from flexdata.network.feeder import PHASE_NAMES
-from flexdata.network.files.folder import find_file, read_lines
-from flexdata.network.files.language import Statement, located, number, unsupported
+from flexdata.network.files.parsing import (
+    Statement,
+    error_location,
+    find_file,
+    number,
+    read_lines,
+    unsupported,
+)
 
 _COLUMNS = {
     "LineCodes.csv": "name nphases r1 x1 r0 x0 units",
@@ -23,11 +29,11 @@ _OTHER_PLANT = re.compile(
 
 
 def table_statements(folder: Path) -> Iterator[Statement]:
-    """What the folder's tables say. A column that is not named here is taken as an OpenDSS property."""
+    """Translate the folder's tables into statements. An unknown column is an OpenDSS property."""
     for file in sorted(folder.iterdir()):
         if _OTHER_PLANT.fullmatch(file.name):
             for where, _ in list(_cells(folder, file.name))[1:]:
-                with located(where):
+                with error_location(where):
                     raise unsupported("the plant in this table")
     yield Statement("Source.csv", [("", "set"), ("defaultbasefrequency", "50")])
     yield from _source(folder)
@@ -68,7 +74,7 @@ def _source(folder: Path) -> Iterator[Statement]:
 
 def _transformer(where: str, row: dict[str, str]) -> Iterator[Statement]:
     high, low = bus_name(row.pop("bus1")), bus_name(row.pop("bus2"))
-    with located(where):
+    with error_location(where):
         kva = 1000 * number(row.pop("mva"))
     stated = {
         "buses": f"{high} {low}",
@@ -102,7 +108,7 @@ def _nodes(phases: str, where: str) -> str:
 
 
 def _cells(folder: Path, name: str) -> Iterator[tuple[str, list[str]]]:
-    with located(str(folder)):
+    with error_location(str(folder)):
         file = find_file(folder, folder, name)
     for index, line in enumerate(read_lines(file), start=1):
         where = f"{file.name}, line {index}"

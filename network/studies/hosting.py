@@ -1,6 +1,6 @@
-"""`hosting`: each controller's hosting capacity, for cars and heat pumps and for PV."""
+"""`hosting`: each controller's hosting capacity in the coldest weeks, and for PV in the sunniest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
@@ -8,35 +8,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from flexdata.core.days import HOME_SERIES, MAX_SEED
-from flexdata.core.errors import FlexdataError, require_range, whole
+from flexdata.core.days import HOME_SERIES, MAX_SEED, Floats
+from flexdata.core.errors import FlexdataError, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.core.tabular import Tabular
 from flexdata.learn.experiments.playing import Player, choose_player
-from flexdata.learn.inputs.dates import check_run_size, episode_lengths
+from flexdata.learn.inputs.dates import DAYS_PER_WEEK, check_run_size, episode_lengths
 from flexdata.learn.inputs.generated import Inputs, read_inputs
 from flexdata.learn.scenario.files import ScenarioLike
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES
-from flexdata.network.checking import FeederLike
+from flexdata.markov.grid import GridDays
+from flexdata.network.check import FeederLike, NetworkCheck, check_imports
 from flexdata.network.feeder import LvFeeder
-from flexdata.network.figures import NetworkCheck, check_imports
-from flexdata.network.studies.capacity import HostingCapacity
-from flexdata.network.studies.equipping import Equipping, equip_street
-from flexdata.network.studies.storing import read_origin, store_study
-from flexdata.network.studies.street import (
-    DEFAULT_PRESET,
-    FeederStreet,
-    as_one_feeder,
-    feeder_for,
-    limit_notices,
-)
-from flexdata.network.studies.weeks import HardWeeks, coldest_weeks, sunniest_weeks
+from flexdata.network.studies.capacity import HostingCapacity, SeasonResult, study_season
+from flexdata.network.studies.storage import read_origin, store_study
+from flexdata.network.studies.street import DEFAULT_PRESET, FeederStreet, limit_notices, place_on_feeder
 from flexdata.warehouse.connection import reading
 
 _CONTROLLERS = ("plug-in", "timer", "solo")
-_MOST_WEEKS, _MOST_PLACEMENTS = 26, 1_000
+_MAX_WEEKS, _MAX_PLACEMENTS = 26, 1_000
+_WINTER_MONTHS, _SUMMER_MONTHS = {12, 1, 2}, {5, 6, 7}
+_MIDSUMMER_DAY, _DAYS_PER_YEAR = 171, 365.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +74,15 @@ class HostingStudy(Tabular):
         """A row for each of `results` and `pv_results`."""
         rows = (*self.results, *self.pv_results)
         return pl.DataFrame([asdict(row) | {"shares": list(row.shares)} for row in rows])
+
+
+@dataclass(frozen=True, eq=False)
+class StressWeeks:
+    """`grid` has the weeks' dates in order, and `spans` the first and last date of each week."""
+
+    grid: GridDays
+    spans: tuple[tuple[date, date], ...]
+    notices: tuple[str, ...]
 
 
 def hosting_capacity(
@@ -127,23 +130,21 @@ def hosting_capacity(
     Returns:
         The shares, and the limit behind each.
     """
-    weeks, placements, seed = whole("weeks", weeks), whole("placements", placements), whole("seed", seed)
-    require_range("weeks", weeks, 1, _MOST_WEEKS)
-    require_range("placements", placements, 1, _MOST_PLACEMENTS)
-    require_range("seed", seed, 0, MAX_SEED)
+    weeks = whole("weeks", weeks, 1, _MAX_WEEKS)
+    placements = whole("placements", placements, 1, _MAX_PLACEMENTS)
+    seed = whole("seed", seed, 0, MAX_SEED)
     players = _players(warehouse, controllers, run, policy)
     chosen = players[-1].scenario(scenario, changes, DEFAULT_PRESET)
-    cables = feeder_for(chosen, feeder, source_pu, cable_amps)
-    chosen = as_one_feeder(chosen, cables)
+    chosen, cables = place_on_feeder(chosen, feeder, source_pu, cable_amps)
     with reading(warehouse) as con:
         inputs = read_inputs(con, chosen, start, end)
     origin = read_origin(warehouse, "hosting", run, seed)
     random = np.random.default_rng(seed)
     orders = [random.permutation(len(cables.points)) for _ in range(placements)]
 
-    def season(hard: HardWeeks, without: Sequence[str]) -> Equipping | None:
-        street = _street(cables, chosen, inputs, hard, seed)
-        return equip_street(street, len(hard.spans), without, players, orders, progress)
+    def season(stress: StressWeeks, without: Sequence[str]) -> SeasonResult | None:
+        street = _street(cables, chosen, inputs, stress, seed)
+        return study_season(street, len(stress.spans), without, players, orders, progress)
 
     cold, sunny = coldest_weeks(inputs.window, weeks), sunniest_weeks(inputs.window, weeks)
     winter, summer = season(cold, ["pv"]), season(sunny, ["car", "heating"])
@@ -153,11 +154,12 @@ def hosting_capacity(
             "street.car_share, heating_share or pv_share."
         )
     results, pv_results = (one.capacities if one else () for one in (winter, summer))
-    checks = {name: check_imports(cables, first.street.dated(kw)) for name, kw in first.full_kw.items()}
-    unequipped = check_imports(cables, first.street.dated(first.bare_kw))
+    checks = {name: check_imports(cables, first.street.dated(kw)) for name, kw in first.equipped_kw.items()}
+    unequipped = check_imports(cables, first.street.dated(first.unequipped_kw))
     notices = [*unequipped.notices, *players[-1].notices, *inputs.notices]
-    for hard, done in ((cold, winter), (sunny, summer)):
-        notices += [*hard.notices, *done.notices] if done else []
+    for stress, result in ((cold, winter), (sunny, summer)):
+        if result:
+            notices += [*stress.notices, *result.notices]
     notices += limit_notices(chosen, cables, players)
     notices += store_study(warehouse, origin, first.street, checks, (*results, *pv_results))
     return HostingStudy(
@@ -180,32 +182,76 @@ def hosting_capacity(
 def _players(
     warehouse: PathLike, controllers: Sequence[str], run: int | str | None, policy: PathLike | None
 ) -> list[Player]:
-    """Any policy comes last. Its strategy may be named among the controllers too."""
+    """The controllers to study, with any policy last. Its strategy may be named among them too."""
     if run is not None and policy is not None:
         raise FlexdataError("Give a run or a policy, not both.")
     learned = [] if run is None and policy is None else [choose_player(warehouse, run=run, policy=policy)]
     names = dict.fromkeys([controllers] if isinstance(controllers, str) else controllers)
     for one in learned:
         names.pop(one.strategy.name, None)
-    for name in names.keys() & {*Q_STRATEGIES, *SHARED_STRATEGIES}:
-        raise FlexdataError(f"{name} is learned, so give its run or policy file, as in --run latest.")
+    for name in names:
+        if name in (*Q_STRATEGIES, *SHARED_STRATEGIES):
+            raise FlexdataError(f"{name} is learned, so give its run or policy file, as in --run latest.")
     if not names and not learned:
         raise FlexdataError("Name at least one controller, or give a run or a policy.")
     return [choose_player(controller=name) for name in names] + learned
 
 
-def _street(feeder: LvFeeder, scenario: Scenario, inputs: Inputs, hard: HardWeeks, seed: int) -> FeederStreet:
-    """Households that no policy was trained on, though it may have met these dates.
+def _street(
+    feeder: LvFeeder, scenario: Scenario, inputs: Inputs, stress: StressWeeks, seed: int
+) -> FeederStreet:
+    """Generate the feeder's households for these weeks. No policy was trained on them.
 
     Each week is generated and played afresh, so it is the same whichever other weeks are studied.
     """
     source, homes = inputs.held_out(seed, whole_window=True), range(len(feeder.points))
-    grids = [hard.grid.take(week) for week in np.split(np.arange(len(hard.grid)), len(hard.spans))]
+    grids = [stress.grid.take(week) for week in np.split(np.arange(len(stress.grid)), len(stress.spans))]
     lengths = [length for grid in grids for length in episode_lengths(scenario, len(grid), grid.dates)]
     check_run_size(scenario, len(homes), lengths)
     weeks = [replace(source, grid=grid).days(homes, len(grid)) for grid in grids]
-    series: dict[str, Any] = {
-        name: np.hstack([getattr(week, name) for week in weeks]) for name in HOME_SERIES
-    }
-    days = replace(source, grid=hard.grid).days(homes, len(hard.grid))
+    series: dict[str, Any] = {key: np.hstack([getattr(week, key) for week in weeks]) for key in HOME_SERIES}
+    days = replace(source, grid=stress.grid).days(homes, len(stress.grid))
     return FeederStreet(feeder, scenario, replace(days, **series), lengths)
+
+
+def coldest_weeks(window: GridDays, weeks: int) -> StressWeeks:
+    """Up to `weeks` weeks of `window` that do not overlap, with the lowest mean outdoor temperature."""
+    notices = _missing_season_notices(window, _WINTER_MONTHS, "December to February", "heat pumps")
+    return _worst_weeks(window, -window.outdoor_c.mean(axis=1), weeks, *notices)
+
+
+def sunniest_weeks(window: GridDays, weeks: int) -> StressWeeks:
+    """The weeks with most sun, or those nearest midsummer if the grid data has no sun."""
+    notices = _missing_season_notices(window, _SUMMER_MONTHS, "May to July", "PV")
+    if window.sun_w_per_m2 is not None:
+        return _worst_weeks(window, window.sun_w_per_m2.mean(axis=1), weeks, *notices)
+    day_of_year = (window.dates - window.dates.astype("datetime64[Y]")).astype(np.int64)
+    daylight = np.cos(2 * np.pi * (day_of_year - _MIDSUMMER_DAY) / _DAYS_PER_YEAR)
+    no_sun = "The grid data has no sun, so the weeks nearest midsummer stand in for the sunniest."
+    return _worst_weeks(window, daylight, weeks, no_sun, *notices)
+
+
+def _worst_weeks(window: GridDays, severity: Floats, weeks: int, *notices: str) -> StressWeeks:
+    """Pick weeks greedily by the mean of each day's `severity`, so more weeks always contain fewer."""
+    days = window.dates.astype(np.int64)
+    stretches = np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) != 1) + 1)
+    # Data with no whole week gives its longest stretch.
+    length = min(max(map(len, stretches)), DAYS_PER_WEEK)
+    candidates = [one[first : first + length] for one in stretches for first in range(len(one) - length + 1)]
+    chosen = np.zeros(len(days), np.bool_)
+    for week in sorted(candidates, key=lambda week: -severity[week].mean()):
+        if chosen.sum() < weeks * length and not chosen[week].any():
+            chosen[week] = True
+    if chosen.sum() < weeks * DAYS_PER_WEEK:
+        notices += (f"The grid data's unbroken dates give only {chosen.sum()} days, not {weeks} weeks.",)
+    grid = window.take(chosen)
+    spans = tuple((week[0].item(), week[-1].item()) for week in grid.dates.reshape(-1, length))
+    return StressWeeks(grid, spans, notices)
+
+
+def _missing_season_notices(window: GridDays, months: set[int], season: str, equipment: str) -> Iterator[str]:
+    if not any(day.month in months for day in window.dates.tolist()):
+        yield (
+            f"The grid data has no date from {season}, so the capacity for {equipment} is too hopeful. "
+            "Add such dates with `flexdata ingest grid`, or widen --from and --to."
+        )

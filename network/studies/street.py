@@ -1,4 +1,4 @@
-"""A feeder's own homes, on their real phases, living through some generated days."""
+"""Simulating a feeder's own homes, on their real phases, and matching a scenario to its ratings."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,15 +15,14 @@ from flexdata.learn.household.street import feeder_homes
 from flexdata.learn.scenario.files import load_scenario
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import PHASES
-from flexdata.network.checking import FeederLike, chosen_feeder
+from flexdata.network.check import LOWEST_LEGAL_V, FeederLike, resolve_feeder
 from flexdata.network.feeder import LvFeeder
-from flexdata.network.figures import LOWEST_LEGAL_V
 from flexdata.network.power_flow import IMPORT_POWER_FACTOR, PowerFlow
 from flexdata.network.traces import HomeImports
 
 DEFAULT_PRESET = "uk-street"
 # The most that `street.homes_per_feeder` takes. A larger feeder is still played whole.
-_MOST_HOMES = 500
+_MAX_HOMES = 500
 # A load on the busiest phase that any feeder can carry.
 _PROBE_KW = 1.0
 
@@ -49,7 +48,7 @@ class FeederStreet:
             yield episode, player.play(episode)
 
     def import_kw(self, runs: Iterable[tuple[Episode, Records]]) -> Floats:
-        """(steps, homes), from what `play` gave."""
+        """The (steps, homes) imports in kW of the runs that `play` gave."""
         kwh: Floats = np.concatenate([steps["import_kwh"][1:].copy() for _, steps in runs])
         return kwh / self.days.clock.step_h
 
@@ -62,23 +61,21 @@ class FeederStreet:
         return HomeImports(import_kw, pl.DataFrame(times | dates), clock, self.days.synthetic)
 
 
-def feeder_for(
+def place_on_feeder(
     scenario: Scenario, feeder: FeederLike, source_pu: float | None, cable_amps: float | None
-) -> LvFeeder:
-    """As `chosen_feeder`. Unless told otherwise, the typical feeder is the size of the scenario's."""
-    return chosen_feeder(feeder, source_pu, cable_amps, scenario.street.homes_per_feeder)
-
-
-def as_one_feeder(scenario: Scenario, feeder: LvFeeder) -> Scenario:
-    """The scenario with room for this feeder's homes on one of its own, so that a run's size is checked."""
-    homes = min(len(feeder.points), _MOST_HOMES)
-    return replace(scenario, street=replace(scenario.street, homes_per_feeder=homes))
+) -> tuple[Scenario, LvFeeder]:
+    """The scenario with `homes_per_feeder` set to the feeder's size, and the feeder from `resolve_feeder`."""
+    resolved = resolve_feeder(feeder, source_pu, cable_amps, scenario.street.homes_per_feeder)
+    street = replace(scenario.street, homes_per_feeder=min(len(resolved.points), _MAX_HOMES))
+    return replace(scenario, street=street), resolved
 
 
 def limit_notices(scenario: Scenario, feeder: LvFeeder, players: Iterable[Player]) -> Iterator[str]:
     """A warning if some controller keeps to the scenario's limit on a phase, and the feeder's is lower."""
-    heeded = scenario.network.dimming or any(one.policy or one.strategy.name == "optimal" for one in players)
-    if not (scenario.on_street and heeded):
+    uses_limit = scenario.network.dimming or any(
+        one.policy or one.strategy.name == "optimal" for one in players
+    )
+    if not (scenario.on_street and uses_limit):
         return
     phase_homes = math.ceil(len(feeder.points) / PHASES)
     allowed_kw, safe_kw = scenario.network.phase_kw_per_home * phase_homes, safe_phase_kw(feeder)

@@ -1,1 +1,1 @@
-"""What a report is made of, and how its charts are drawn."""
+"""The building blocks of a report, and the drawing of its charts."""

@@ -1,10 +1,10 @@
-"""What a report is made of. All text here is plain: it is escaped where it is written out."""
+"""The building blocks of a report. Their text is plain, and is escaped when it is written out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from flexdata.report.drawing.palette import Look
+from flexdata.report.drawing.palette import SeriesStyle
 
 PLOT_HEIGHT_IN = 1.75
 Tone: TypeAlias = Literal["plain", "good", "bad"]
@@ -21,7 +21,7 @@ class Panel:
     alt: str
     draw: Callable[..., None]
     synthetic: tuple[str, ...]
-    legend: Sequence[tuple[str, Look]] = ()
+    legend: Sequence[tuple[str, SeriesStyle]] = ()
     heights_in: tuple[float, ...] = (PLOT_HEIGHT_IN,)
     left_in: float = 0.66
     right_in: float = 0.22
@@ -32,15 +32,15 @@ class Panel:
 class Chart:
     """A figure. The page lets its panels flow to fit the screen; a saved file sets them in a grid.
 
-    `name` is the stem of its files, and `basis` says in a line what it was drawn from. With `on_page`, the
-    page shows only so many of the first panels, and the rest are in its files alone.
+    `name` is the stem of its files, and `footnote` names the run or data behind it. With `on_page`, the
+    page shows only that many panels, and the saved files show all.
     """
 
     name: str
     title: str
     caption: str
     panels: Sequence[Panel]
-    basis: str = ""
+    footnote: str = ""
     stale: bool = False
     on_page: int | None = None
 
@@ -93,13 +93,13 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """Short paragraphs, each after a few words in bold. A controller's name gets its colour."""
+class Definitions:
+    """A definition list: pairs of a term and its text. A controller's name gets its colour."""
 
     items: Sequence[tuple[str, str]]
 
 
-Block: TypeAlias = str | Note | Tiles | Terms | Table | Chart
+Block: TypeAlias = str | Note | Tiles | Definitions | Table | Chart
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The sections of the page, a module each."""
+"""The sections of the page. Each module turns stored results into text, tables and charts."""

@@ -9,32 +9,39 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from flexdata.core.days import Floats
-from flexdata.network.figures import HIGHEST_LEGAL_V, LOWEST_LEGAL_V
+from flexdata.network.check import HIGHEST_LEGAL_V, LOWEST_LEGAL_V
 from flexdata.report.drawing.blocks import Block, Chart, Note, Panel, Section, Table
-from flexdata.report.drawing.marks import hourly, label_hours, label_rows, label_y, span, step_edges
-from flexdata.report.drawing.palette import CONTROLLERS, DATA, INK, MUTED, Look
-from flexdata.report.stored.network import StoredFeederStudy, StoredNetwork
-from flexdata.report.words import (
+from flexdata.report.drawing.palette import DATA, INK, MUTED, STYLES, SeriesStyle
+from flexdata.report.drawing.plots import (
+    axis_limits,
+    label_hours,
+    label_rows,
+    label_y,
+    plot_steps,
+    step_edges,
+)
+from flexdata.report.formatting import (
     capitalised,
-    clipped,
     counted,
     dates_text,
     day_text,
-    listed,
+    join_words,
     number,
     scenario_text,
+    truncate,
 )
+from flexdata.report.stored.network import StoredFeederStudy, StoredNetwork
 
 _LEGAL_RANGE = f"{LOWEST_LEGAL_V:g} to {HIGHEST_LEGAL_V:g} V"
 # From the mildest voltage to the worst. They darken in order, so they also read in grey.
 _SHADES = ("#f6e8a6", "#f5b95f", "#e37b40", "#b8413d", "#7a1f4b", "#2b1238")
-_LIMIT = Look("#b3261e", (4.0, 1.8))
-_SUBSTATION = Look("#0072b2", (0.0, 1.0), "s")
-_ILLEGAL = Look(MUTED, (0.0, 1.0), "X")
+_LIMIT = SeriesStyle("#b3261e", (4.0, 1.8))
+_SUBSTATION = SeriesStyle("#0072b2", (0.0, 1.0), "s")
+_ILLEGAL = SeriesStyle(MUTED, (0.0, 1.0), "X")
 
 
 def section(stored: StoredNetwork) -> Section:
-    """The map and the worst days are those of whichever command ran last."""
+    """The latest hosting capacity, with the map and worst days of whichever command ran last."""
     latest, hosting = stored.latest, stored.hosting
     blocks: list[Block] = [
         "A feeder is the low-voltage cable that a street shares. Its voltages and currents are solved here "
@@ -59,13 +66,13 @@ def section(stored: StoredNetwork) -> Section:
 def _capacity_text(study: StoredFeederStudy) -> str:
     equipment = study.capacities["equipment"][0]
     rows = study.capacities.filter(equipment=equipment).select("controller", "share").rows()
-    shares = listed(f"{share:.0%} under {name}" for name, share in rows)
-    return f"The share of {_feeder_text(study)} that can have {_article(equipment)} is {shares}."
+    shares = join_words(f"{share:.0%} under {name}" for name, share in rows)
+    return f"The share of {_feeder_text(study)} that can have {_with_article(equipment)} is {shares}."
 
 
 def _check_text(study: StoredFeederStudy) -> str:
     rows = study.checks.select("controller", "peak_cable_loading", "unsolved_steps").rows()
-    peaks = listed(
+    peaks = join_words(
         f"{'more than can be solved' if unsolved else f'{peak:.0%} of its rating'} under {name}"
         for name, peak, unsolved in rows
     )
@@ -77,28 +84,27 @@ def _feeder_text(study: StoredFeederStudy) -> str:
     return f"{kind}'s {counted(len(study.homes) // len(study.checks), 'home')}"
 
 
-def _article(equipment: str) -> str:
+def _with_article(equipment: str) -> str:
     return equipment if equipment.startswith(("PV", "electric")) else f"a {equipment}"
 
 
-def _basis(study: StoredFeederStudy, *, dated: bool = True) -> str:
-    text = f"{clipped(study.feeder, 80)} at {study.source_pu:g} pu, {scenario_text(study.scenario_name)}"
+def _footnote(study: StoredFeederStudy, *, dated: bool = True) -> str:
+    text = f"{truncate(study.feeder, 80)} at {study.source_pu:g} pu, {scenario_text(study.scenario_name)}"
     days = f", {counted(study.days, 'day')} within {dates_text(study.first_date, study.last_date)}"
-    return f"Feeder: {text}{days * dated}."
+    return f"Feeder: {text}{days if dated else ''}."
 
 
-def _look(controller: str) -> Look:
-    return Look(CONTROLLERS.get(controller, DATA).colour)
+def _style(controller: str) -> SeriesStyle:
+    return SeriesStyle(STYLES.get(controller, DATA).colour)
 
 
 def _notes(study: StoredFeederStudy) -> Iterator[Block]:
     if len(study.capacities):
-        yield f"In what follows, every home has {_article(study.capacities['equipment'][0])}."
+        yield f"In what follows, every home has {_with_article(study.capacities['equipment'][0])}."
     if study.checks["cable_rating_assumed"].any():
         yield Note("The feeder gives no rating for its first cable, so the rating here is assumed.")
-    for name, steps in study.checks.filter(pl.col("unsolved_steps") > 0)[
-        "controller", "unsolved_steps"
-    ].rows():
+    unsolved = study.checks.filter(pl.col("unsolved_steps") > 0)
+    for name, steps in unsolved.select("controller", "unsolved_steps").rows():
         yield Note(
             f"Under {name} the feeder cannot carry the power of {counted(steps, 'step')}. The voltages and "
             "loadings leave those out, so the truth is worse.",
@@ -127,10 +133,10 @@ def _hosting_chart(study: StoredFeederStudy) -> Chart:
     panels = []
     for (equipment,), rows in study.capacities.group_by("equipment", maintain_order=True):
         found = rows.select("controller", "share", "limited_by").rows()
-        alt = f"Share of homes that can have {_article(equipment)}: " + ", ".join(
+        alt = f"Share of homes that can have {_with_article(equipment)}: " + ", ".join(
             f"{name} {share:.0%}, limited by {limit}" for name, share, limit in found
         )
-        draw, height_in = partial(_capacities, rows), 0.48 * len(rows)
+        draw, height_in = partial(_draw_capacities, rows), 0.48 * len(rows)
         panels.append(Panel(capitalised(equipment), alt, draw, study.synthetic, heights_in=(height_in,)))
     caption = (
         "The largest share of homes that can be equipped while the voltage, the cables and the transformer "
@@ -139,13 +145,13 @@ def _hosting_chart(study: StoredFeederStudy) -> Chart:
         "median."
     )
     return Chart(
-        "hosting", "What the feeder can host", caption, panels, _basis(study, dated=False), study.stale
+        "hosting", "What the feeder can host", caption, panels, _footnote(study, dated=False), study.stale
     )
 
 
-def _capacities(rows: pl.DataFrame, axes: Axes) -> None:
+def _draw_capacities(rows: pl.DataFrame, axes: Axes) -> None:
     for at, row in enumerate(rows.iter_rows(named=True)):
-        axes.barh(at, 100 * row["share"], 0.36, color=_look(row["controller"]).colour, alpha=0.75)
+        axes.barh(at, 100 * row["share"], 0.36, color=_style(row["controller"]).colour, alpha=0.75)
         axes.vlines(100 * np.array(row["shares"]), at - 0.18, at + 0.18, INK, linewidth=0.9, clip_on=False)
         text = f"{row['share']:.0%}, limited by {row['limited_by']}"
         axes.annotate(text, (0, at - 0.18), (3, 3), textcoords="offset points", size=8.5)
@@ -154,7 +160,10 @@ def _capacities(rows: pl.DataFrame, axes: Axes) -> None:
 
 
 def _map_chart(study: StoredFeederStudy) -> Chart:
-    """One scale serves all panels, for the side that is further outside the law, or else varies more."""
+    """A map for each controller, coloured by each home's lowest or highest voltage, on one scale.
+
+    It shows whichever of the two is further outside the legal range, or else varies more.
+    """
     lowest, highest = (study.homes[name].to_numpy() for name in ("lowest_v", "highest_v"))
     under_v, over_v = LOWEST_LEGAL_V - np.nanmin(lowest), np.nanmax(highest) - HIGHEST_LEGAL_V
     low = bool(under_v >= over_v if max(under_v, over_v) > 0 else np.nanstd(lowest) >= np.nanstd(highest))
@@ -163,11 +172,11 @@ def _map_chart(study: StoredFeederStudy) -> Chart:
         np.nanmin(volts) - 0.1, np.nanmax(volts) + 0.1
     )
     edges = np.asarray(ticks)
-    shades = [_SHADES[round(at)] for at in np.linspace(0, len(_SHADES) - 1, len(edges) - 1)][
-        :: -1 if low else 1
-    ]
+    shades = [_SHADES[round(at)] for at in np.linspace(0, len(_SHADES) - 1, len(edges) - 1)]
+    if low:
+        shades.reverse()
     legend = [
-        (f"{a:g} to {b:g} V", Look(shade, area=True))
+        (f"{a:g} to {b:g} V", SeriesStyle(shade, area=True))
         for a, b, shade in zip(edges, edges[1:], shades, strict=False)
     ]
     legend += [("substation", _SUBSTATION), ("outside the law", _ILLEGAL)]
@@ -179,20 +188,20 @@ def _map_chart(study: StoredFeederStudy) -> Chart:
             worst = int(own.argmin() if low else own.argmax())
             title = f"{name}: {side} {number(own[worst], 1)} V"
             alt = f"Map of the feeder. {title}, at {homes['load'][worst]} on phase {homes['phase'][worst]}."
-            draw = partial(_map, study, homes, np.array(shades)[np.digitize(own, edges[1:-1])])
+            draw = partial(_draw_map, study, homes, np.array(shades)[np.digitize(own, edges[1:-1])])
             panels.append(Panel(title, alt, draw, study.synthetic, legend, (2.3,), left_in=0.22))
     caption = f"Each mark is a home, coloured by its {side} voltage."
     if not study.to_scale:
         caption += " The feeder's files give no coordinates, so this is a diagram of its branches."
-    return Chart("feeder-map", "Where the voltage is worst", caption, panels, _basis(study), study.stale)
+    return Chart("feeder-map", "Where the voltage is worst", caption, panels, _footnote(study), study.stale)
 
 
-def _map(study: StoredFeederStudy, homes: pl.DataFrame, colours: Floats, axes: Axes) -> None:
+def _draw_map(study: StoredFeederStudy, homes: pl.DataFrame, colours: Floats, axes: Axes) -> None:
     # One broken line is a much smaller drawing than a line for each cable.
     ends = study.lines.to_numpy().reshape(-1, 2, 2)
     x, y = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
     axes.plot(x, y, color=MUTED, linewidth=0.7, solid_capstyle="round")
-    axes.plot(*study.substation, markersize=7, **_SUBSTATION.line(marked=True))
+    axes.plot(*study.substation, markersize=7, **_SUBSTATION.line_kwargs(marked=True))
     illegal = ((homes["lowest_v"] < LOWEST_LEGAL_V) | (homes["highest_v"] > HIGHEST_LEGAL_V)).to_numpy()
     size = float(np.clip(2000 / len(homes), 8, 36))
     for among, marker in ((~illegal, "o"), (illegal, _ILLEGAL.marker)):
@@ -210,8 +219,8 @@ def _map(study: StoredFeederStudy, homes: pl.DataFrame, colours: Floats, axes: A
 
 def _day_chart(study: StoredFeederStudy) -> Chart:
     days = study.worst_days
-    volts = span(days["lowest_v"], days["highest_v"], [LOWEST_LEGAL_V, HIGHEST_LEGAL_V], zero=False)
-    amps = span(days["current_a"], study.checks["cable_rating_a"])
+    volts = axis_limits(days["lowest_v"], days["highest_v"], [LOWEST_LEGAL_V, HIGHEST_LEGAL_V], zero=False)
+    amps = axis_limits(days["current_a"], study.checks["cable_rating_a"])
     panels = []
     for name, rating_a in study.checks["controller", "cable_rating_a"].rows():
         day = days.filter(controller=name)
@@ -221,26 +230,20 @@ def _day_chart(study: StoredFeederStudy) -> Chart:
             f"{title}. Voltages run from {number(low, 1)} to {number(high, 1)} V, and the current peaks at "
             f"{number(peak)} A against a rating of {number(rating_a)} A."
         )
-        draw = partial(_day, day, _look(name), rating_a, volts, amps)
+        draw = partial(_draw_day, day, _style(name), rating_a, volts, amps)
         panels.append(Panel(title, alt, draw, study.synthetic, heights_in=(1.15, 1.15)))
     caption = (
         "Each controller's own worst day, which comes nearest to a limit or goes furthest past it. The band "
         "runs from the lowest home's voltage to the highest, and the current is on the busiest phase of the "
         "most loaded cable. Dashed lines are the limits. A gap is a step that the feeder cannot carry."
     )
-    return Chart(
-        "feeder-worst-day",
-        "Voltage and current through the worst day",
-        caption,
-        panels,
-        _basis(study),
-        study.stale,
-    )
+    title = "Voltage and current through the worst day"
+    return Chart("feeder-worst-day", title, caption, panels, _footnote(study), study.stale)
 
 
-def _day(
+def _draw_day(
     day: pl.DataFrame,
-    look: Look,
+    style: SeriesStyle,
     rating_a: float,
     volts: tuple[float, float],
     amps: tuple[float, float],
@@ -248,15 +251,15 @@ def _day(
     bottom: Axes,
 ) -> None:
     lowest, highest, current = (day[name].to_numpy() for name in ("lowest_v", "highest_v", "current_a"))
-    for axes, under, over in ((top, lowest, highest), (bottom, 0 * current, current)):
+    for axes, under, over in ((top, lowest, highest), (bottom, np.zeros_like(current), current)):
         floor, ceiling = (np.append(values, values[-1]) for values in (under, over))
         axes.fill_between(
-            step_edges(len(day)), floor, ceiling, step="post", color=look.colour, alpha=0.25, linewidth=0
+            step_edges(len(day)), floor, ceiling, step="post", color=style.colour, alpha=0.25, linewidth=0
         )
-        hourly(axes, over, look, 1.2)
+        plot_steps(axes, over, style, 1.2)
         label_hours(axes)
-    hourly(top, lowest, look, 1.2)
+    plot_steps(top, lowest, style, 1.2)
     for axes, limit in ((top, LOWEST_LEGAL_V), (top, HIGHEST_LEGAL_V), (bottom, rating_a)):
-        axes.axhline(limit, linewidth=0.9, **_LIMIT.line())
+        axes.axhline(limit, linewidth=0.9, **_LIMIT.line_kwargs())
     label_y(top, "Voltage, V", volts)
     label_y(bottom, "Current, A", amps)

@@ -1,1 +1,1 @@
-"""What a report reads from the warehouse, and the days that it plays again."""
+"""What a report reads from the warehouse, and the days that it simulates again."""

@@ -1,4 +1,4 @@
-"""Everything that a report needs from the warehouse, read in one short visit."""
+"""Everything that a report needs from the warehouse, read through one connection."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,8 @@ from flexdata.features.cars import is_outdated
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.summary import Coverage
 from flexdata.learn.results.storing import collect_pending
-from flexdata.report.stored.choosing import runs_apart, study_beside
 from flexdata.report.stored.network import StoredNetwork, read_network
-from flexdata.report.stored.results import StoredTrial, read_trial
+from flexdata.report.stored.runs import StoredTrial, incomparable_runs, matching_study, read_trial
 from flexdata.report.stored.study import StoredStudy, read_stored_study
 from flexdata.warehouse.connection import Connection, reading
 from flexdata.warehouse.provenance import latest_step, synthetic_kinds
@@ -72,14 +71,14 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`study_is_alike` says that the study has the settings and dates of the trial."""
+    """What a warehouse holds. `study_matches_run` says that the study has the trial's settings and dates."""
 
     coverage: tuple[Coverage, ...]
     tables: dict[str, pl.DataFrame]
     stages: dict[str, Stage]
     trial: StoredTrial | None
     study: StoredStudy | None
-    study_is_alike: bool
+    study_matches_run: bool
     other_runs: pl.DataFrame
     network: StoredNetwork | None
 
@@ -89,9 +88,9 @@ class Contents:
 
     @property
     def synthetic(self) -> tuple[str, ...]:
-        """A result may rest on synthetic files that have since been replaced."""
-        made = (*self.stages.values(), self.trial, self.study, self.network)
-        return tuple(sorted(set(self.synthetic_data).union(*(part.synthetic for part in made if part))))
+        """The synthetic kinds of data behind anything here, including files that have since been replaced."""
+        results = (*self.stages.values(), self.trial, self.study, self.network)
+        return tuple(sorted(set(self.synthetic_data).union(*(part.synthetic for part in results if part))))
 
     def rows(self, table: str, kind: str) -> pl.DataFrame:
         return self.tables[table].filter(kind=kind)
@@ -100,15 +99,15 @@ class Contents:
 def read_contents(warehouse: PathLike, run: int | str) -> Contents:
     collect_pending(warehouse)
     with reading(warehouse) as con:
-        trial, study, alike, others = None, None, False, pl.DataFrame()
+        trial, study, matches, others = None, None, False, pl.DataFrame()
         if run != "latest" or scalar(con, "SELECT count(*) FROM runs"):
             trial = read_trial(con, run)
-            others = runs_apart(con, trial.chosen.run_id)
-            if found := study_beside(con, trial.chosen.run_id):
-                study, alike = read_stored_study(con, found[0]), found[1]
+            others = incomparable_runs(con, trial.chosen.run_id)
+            if found := matching_study(con, trial.chosen.run_id):
+                study, matches = read_stored_study(con, found[0]), found[1]
         tables = {name: fetch_frame(con, query) for name, query in _QUERIES.items()}
         return Contents(
-            tuple(read_coverage(con)), tables, _stages(con), trial, study, alike, others, read_network(con)
+            tuple(read_coverage(con)), tables, _stages(con), trial, study, matches, others, read_network(con)
         )
 
 

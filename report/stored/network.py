@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from flexdata.report.stored.results import ORDER
+from flexdata.report.stored.runs import CONTROLLER_ORDER
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import result_is_stale
 from flexdata.warehouse.tables import fetch_frame, scalar
@@ -53,7 +53,7 @@ class StoredNetwork:
 
 
 def read_network(con: Connection) -> StoredNetwork | None:
-    """None if neither command has stored anything."""
+    """The latest results of `network` and `hosting`, or None if neither has stored any."""
     last, hosted = (
         scalar(con, f"SELECT max(step_id) FROM {table}")
         for table in ("network_studies", "hosting_capacities")
@@ -61,9 +61,9 @@ def read_network(con: Connection) -> StoredNetwork | None:
     if last is None:
         return None
     latest = _study(con, last)
-    return StoredNetwork(
-        latest, latest if hosted == last else None if hosted is None else _study(con, hosted)
-    )
+    if hosted is None:
+        return StoredNetwork(latest, None)
+    return StoredNetwork(latest, latest if hosted == last else _study(con, hosted))
 
 
 def _study(con: Connection, step_id: int) -> StoredFeederStudy:
@@ -72,7 +72,9 @@ def _study(con: Connection, step_id: int) -> StoredFeederStudy:
     comparable = f"""
         SELECT controller, max(step_id) AS step_id FROM network_checks JOIN network_studies USING (step_id)
         WHERE basis = (SELECT basis FROM network_studies {own}) GROUP BY controller"""
-    rank = pl.col("controller").replace_strict({name: i for i, name in enumerate(ORDER)}, default=len(ORDER))
+    rank = pl.col("controller").replace_strict(
+        {name: i for i, name in enumerate(CONTROLLER_ORDER)}, default=len(CONTROLLER_ORDER)
+    )
 
     def rows(table: str) -> pl.DataFrame:
         query = f"FROM {table} SEMI JOIN ({comparable}) USING (controller, step_id) ORDER BY {table}.rowid"

@@ -8,7 +8,7 @@ import polars as pl
 from flexdata.learn.results.outcomes import settings_text
 from flexdata.learn.results.studies import Study, read_study
 from flexdata.learn.strategies.names import Q_STRATEGIES
-from flexdata.report.words import counted, dates_text, scenario_text
+from flexdata.report.formatting import counted, dates_text, scenario_text
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import result_is_stale
 from flexdata.warehouse.tables import fetch_frame
@@ -16,59 +16,64 @@ from flexdata.warehouse.tables import fetch_frame
 
 @dataclass(frozen=True, eq=False)
 class StoredStudy:
-    """Of a sweep, `summary` and `curves` cover the first combination of settings, and `whole` covers all.
+    """A study's results. In a sweep, `first_setting` and `curves` cover the first settings, and `full` all.
 
     `curves` has the quartiles over repeats of each learner's saving, as a mean over five epochs.
     """
 
-    whole: Study
+    full: Study
     repeats_asked: int
     curves: pl.DataFrame
     stale: bool
 
     @property
-    def first_settings(self) -> str:
-        return settings_text({key: values[0] for key, values in self.whole.sweep.items()})
+    def first_setting_text(self) -> str:
+        return settings_text({key: values[0] for key, values in self.full.sweep.items()})
 
     @cached_property
-    def summary(self) -> Study:
-        if not self.whole.sweep:
-            return self.whole
-        rows = self.whole.results.filter(pl.col("settings").rle_id() == 0).drop("settings")
+    def first_setting(self) -> Study:
+        if not self.full.sweep:
+            return self.full
+        rows = self.full.results.filter(pl.col("settings").rle_id() == 0).drop("settings")
         return replace(
-            self.whole, scenario=f"{self.whole.scenario}, {self.first_settings}", results=rows, sweep={}
+            self.full, scenario=f"{self.full.scenario}, {self.first_setting_text}", results=rows, sweep={}
         )
 
     @property
     def synthetic(self) -> tuple[str, ...]:
-        return self.whole.synthetic
+        return self.full.synthetic
 
     @property
     def sizes(self) -> list[int]:
-        return sorted(set(self.whole.results["homes"]))
+        return sorted(set(self.full.results["homes"]))
 
     @property
-    def whole_basis(self) -> str:
-        study = self.whole
+    def full_footnote(self) -> str:
+        study = self.full
         return (
             f"Study {study.study_id}: {counted(study.repeats, 'repeat')}, {scenario_text(study.scenario)}, "
             f"grid data of {dates_text(*study.dates)}."
         )
 
     @property
-    def basis(self) -> str:
-        """That of `summary`."""
-        return self.whole_basis + f" With {self.first_settings}." * bool(self.whole.sweep)
+    def footnote(self) -> str:
+        """The footnote for figures of `first_setting`."""
+        return (
+            f"{self.full_footnote} With {self.first_setting_text}." if self.full.sweep else self.full_footnote
+        )
 
     @property
     def warnings(self) -> list[str]:
-        name, repeats = f"Study {self.whole.study_id}", self.whole.repeats
-        stale = f"{name} is stale: the data or the fit has changed since it ran."
-        unfinished = (
-            f"{name} has finished {repeats} of its {self.repeats_asked} repeats. "
-            "`flexdata compare --resume` carries on."
-        )
-        return [stale] * self.stale + [unfinished] * (repeats < self.repeats_asked)
+        name, repeats = f"Study {self.full.study_id}", self.full.repeats
+        warnings = []
+        if self.stale:
+            warnings.append(f"{name} is stale: the data or the fit has changed since it ran.")
+        if repeats < self.repeats_asked:
+            warnings.append(
+                f"{name} has finished {repeats} of its {self.repeats_asked} repeats. "
+                "`flexdata compare --resume` carries on."
+            )
+        return warnings
 
 
 def read_stored_study(con: Connection, study_id: int) -> StoredStudy:

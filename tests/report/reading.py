@@ -5,8 +5,8 @@ from html.parser import HTMLParser
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from flexdata.report.drawing.blocks import Chart
-from flexdata.report.drawing.figures import panel_figure, report_style
-from flexdata.report.outline import compose
+from flexdata.report.drawing.rendering import panel_figure, report_style
+from flexdata.report.html_report import build_sections
 from flexdata.report.page import page_html
 from flexdata.report.stored.contents import read_contents
 
@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
 def undrawn(warehouse, run="latest"):
     """The page without its images, and its charts by name. Drawing is most of the work."""
-    sections = compose(read_contents(warehouse, run))
+    sections = build_sections(read_contents(warehouse, run))
     charts = {b.name: b for section in sections for b in section.blocks if isinstance(b, Chart)}
     images = {name: [b""] * len(chart.page_panels) for name, chart in charts.items()}
     return Page(page_html(sections, images)), charts

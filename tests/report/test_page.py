@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexdata.report.drawing.blocks import Note, Section, Table, Terms, Tile, Tiles
+from flexdata.report.drawing.blocks import Definitions, Note, Section, Table, Tile, Tiles
+from flexdata.report.formatting import escape_unprintable
 from flexdata.report.page import page_html
-from flexdata.report.words import visible
 from tests.report.reading import NAME, Page
 
 RELEASED_FIGURES = {
@@ -28,8 +28,8 @@ def test_the_page_stands_alone(trained, cli, tmp_path):
     assert trained.read_bytes() == stored
     html = (tmp_path / "new/page.html").read_text(encoding="utf-8")
     page = Page(html)
-    shown = [section["id"] for section in page.all("section") if "class" not in section]
-    assert shown == ["answer", "scores", "caveats"]
+    format_value = [section["id"] for section in page.all("section") if "class" not in section]
+    assert format_value == ["answer", "scores", "caveats"]
     assert {figure["id"].removeprefix("figure-") for figure in page.all("figure")} == RELEASED_FIGURES
     assert html.count('</span></h3>\n<div class="panels') == len(RELEASED_FIGURES)  # each is tagged synthetic
     assert len(page.all("img")) <= 36
@@ -48,11 +48,11 @@ def test_the_page_stands_alone(trained, cli, tmp_path):
 def test_any_text_stays_text(text):
     def page(words):
         blocks = [words, Note(words), Table(words, [words], [[words]])]
-        blocks += [Tiles([Tile(words, words, words)]), Terms([(words, words)])]
+        blocks += [Tiles([Tile(words, words, words)]), Definitions([(words, words)])]
         return Page(page_html([Section("a", words, blocks, words)], {}).encode().decode())
 
     assert [tag for tag, _ in page(text).tags] == [tag for tag, _ in page("plain").tags]
-    assert page(text).text.count(visible(text)) >= 12
+    assert page(text).text.count(escape_unprintable(text)) >= 12
 
 
 def test_a_fold_does_not_hide_that_it_holds_a_warning():

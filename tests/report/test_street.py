@@ -8,10 +8,9 @@ import pytest
 
 from flexdata.core.progress import silent
 from flexdata.learn import train
-from flexdata.report.sections.run.split import savings_p_per_home_hour
+from flexdata.report.sections.scores import savings_p_per_home_hour
 from flexdata.report.stored.contents import read_contents
-from flexdata.report.stored.one_day import choose_day, overload_kwh
-from flexdata.report.stored.played_days import play_days
+from flexdata.report.stored.simulation import choose_day, overload_kwh, simulate_days
 from tests.report.reading import assert_legible, undrawn
 
 pytestmark = pytest.mark.slow
@@ -32,25 +31,25 @@ def trial(street):
 
 
 @pytest.fixture(scope="module")
-def played(trial):
-    return play_days(trial, silent)
+def simulated(trial):
+    return simulate_days(trial, silent)
 
 
-def test_the_picture_counts_overload_as_the_scores_do(trial, played):
-    day = choose_day(played, trial.pictured)
+def test_the_picture_counts_overload_as_the_scores_do(trial, simulated):
+    day = choose_day(simulated, trial.headline_controllers)
     assert (day.limit_kw, day.first_hour, day.time_of(25)) == (8, 12, "00:30")
     assert trial.scores["timer"].overload_kwh > 10
     for name in ("plug-in", "timer"):  # a Q-learner was scored with its ties broken at random
-        flows_kw = replace(day, steps={name: played.steps[name][0]}).flows_kw(name)
+        flows_kw = replace(day, steps={name: simulated.steps[name][0]}).flows_kw(name)
         assert overload_kwh(flows_kw, 8, day.clock).sum() == pytest.approx(trial.scores[name].overload_kwh)
         assert abs(flows_kw).max() == pytest.approx(trial.scores[name].peak_phase_kw)
 
 
-def test_the_day_drawn_is_the_hardest_even_if_the_policy_made_it_so(trial, played):
-    steps = played.steps["ME"][0].copy()
+def test_the_day_drawn_is_the_hardest_even_if_the_policy_made_it_so(trial, simulated):
+    steps = simulated.steps["ME"][0].copy()
     steps["import_kwh"][4 * 48 + 7, 1] = -5000  # an export at 03:00 on the fifth day
-    day = choose_day(replace(played, steps=played.steps | {"ME": [steps]}), trial.pictured)
-    assert day.date == played.dates[3]
+    day = choose_day(replace(simulated, steps=simulated.steps | {"ME": [steps]}), trial.headline_controllers)
+    assert day.date == simulated.dates[3]
     assert day.time_of(int(np.argmin(day.flows_kw("ME").min(axis=1)))) == "03:00"
 
 

@@ -7,11 +7,11 @@ import pytest
 from flexdata.core import FlexdataError
 from flexdata.learn import compare
 from flexdata.report import write_figures
-from flexdata.report.drawing.figures import chart_figure
+from flexdata.report.drawing.rendering import chart_figure
 from flexdata.report.sections import study as study_section
-from flexdata.report.sections.study.costs import cost_parts, costs_chart
-from flexdata.report.sections.study.sweep import sweep_chart
+from flexdata.report.sections.study import sweep_chart
 from flexdata.report.stored.study import read_stored_study
+from flexdata.report.study_figures import cost_parts, costs_chart
 from flexdata.warehouse import query
 from flexdata.warehouse.connection import reading
 from tests.report.reading import assert_legible
@@ -55,7 +55,7 @@ def test_the_command_writes_each_figure_beside_its_numbers(studied, cli, tmp_pat
     assert row[f"median_{SAVING}"].item() == pytest.approx(repeats.median())
     assert row[f"lower_quartile_{SAVING}"].item() == pytest.approx(repeats.quantile(0.25, "linear"))
     wear = parts.filter(structure="distributed", homes=2, part="storage")[SAVING].item()
-    results = stored(studied, 1).whole.results.filter(structure="distributed", homes=2)
+    results = stored(studied, 1).full.results.filter(structure="distributed", homes=2)
     assert wear == pytest.approx(results[f"battery_{SAVING}"].item())
 
 
@@ -66,7 +66,7 @@ def test_the_parts_add_up_to_the_cost_and_the_saving(studied, study_id, parts):
     sums = sums.agg(pl.sum(COST, SAVING), pl.len())
     assert set(sums["len"]) == {parts}
     for figure in (COST, SAVING):
-        assert sums[figure].to_list() == pytest.approx(study.summary.results[figure].to_list())
+        assert sums[figure].to_list() == pytest.approx(study.first_setting.results[figure].to_list())
     chart = costs_chart(study)
     assert_legible(chart.panels[1])
     assert any("Synthetic inputs" in text.get_text() for text in chart_figure(chart).texts)
@@ -77,12 +77,12 @@ def test_a_sweep_is_drawn_along_its_longest_key_and_never_mixed(studied):
     chart = sweep_chart(study)
     assert [panel.title for panel in chart.panels] == ["rules.timer_hours=[0,1]", "rules.timer_hours=[2]"]
     assert_legible(chart.panels[0])
-    rows = study.whole.to_frame().filter(strategy="optimal").head(3).sort("heating.cop")
+    rows = study.full.to_frame().filter(strategy="optimal").head(3).sort("heating.cop")
     drawn = [line.get_xydata().tolist() for line in chart_figure(chart).axes[0].lines]
     assert list(map(list, rows.select("heating.cop", COST).rows())) in drawn
 
-    assert study.basis.endswith("With rules.timer_hours=[0,1], heating.cop=4.")
-    first = study.summary.results.filter(structure="centralised")[SAVING].item()
+    assert study.footnote.endswith("With rules.timer_hours=[0,1], heating.cop=4.")
+    first = study.first_setting.results.filter(structure="centralised")[SAVING].item()
     assert study.curves.filter(structure="centralised")["median"].item() == pytest.approx(first)
     assert "swept rules.timer_hours and heating.cop" in study_section.section(study).summary
 

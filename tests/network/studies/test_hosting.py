@@ -15,10 +15,12 @@ SMALL = {"feeder": {"homes": 6}, "weeks": 1, "placements": 3, "controllers": ["t
 @pytest.mark.slow
 def test_each_share_is_what_counting_up_the_homes_gives(warehouse):
     study = hosting_capacity(warehouse, cable_amps=50, seed=1, **SMALL)
-    bare_kw, full_kw = study.unequipped.imports.kw, study.all_equipped["timer"].imports.kw
+    unequipped_kw, equipped_kw = study.unequipped.imports.kw, study.all_equipped["timer"].imports.kw
     flow, random, shares = PowerFlow(typical_feeder(homes=6), 6), np.random.default_rng(1), []
     for order in (random.permutation(6) for _ in range(3)):
-        streets = (np.where(np.isin(range(6), order[:count]), full_kw, bare_kw) for count in range(7))
+        streets = (
+            np.where(np.isin(range(6), order[:count]), equipped_kw, unequipped_kw) for count in range(7)
+        )
         over = [(flow.solve(kw).current_a[:, 0] > 50).mean() > 0.01 for kw in streets]
         shares.append((over.index(True) - 1) / 6)
     (found,), (pv,) = study.results, study.pv_results
@@ -30,7 +32,7 @@ def test_each_share_is_what_counting_up_the_homes_gives(warehouse):
         1,
         "nothing",
     )
-    assert full_kw.min() >= 0
+    assert equipped_kw.min() >= 0
     assert query(warehouse, "SELECT share FROM hosting_capacities")["share"].to_list() == [found.share, 1]
 
 

@@ -1,0 +1,98 @@
+"""`network` with a controller: play it in the feeder's own homes, and solve what they import."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+
+from flexdata.core.compiling import Records
+from flexdata.core.files import PathLike, refuse_overwrite
+from flexdata.core.progress import Progress, silent
+from flexdata.learn.control.custom import OwnController
+from flexdata.learn.experiments.playing import Player, choose_player, generated
+from flexdata.learn.household.episode import Episode
+from flexdata.learn.results.traces import trace_frame, trace_writer
+from flexdata.learn.scenario.files import ScenarioLike
+from flexdata.network.check import FeederLike, NetworkCheck, check_imports, write_voltages
+from flexdata.network.studies.storage import read_origin, store_study
+from flexdata.network.studies.street import DEFAULT_PRESET, FeederStreet, limit_notices, place_on_feeder
+
+
+def check_controller(
+    warehouse: PathLike,
+    *,
+    controller: str | OwnController | None = None,
+    run: int | str | None = None,
+    policy: PathLike | None = None,
+    feeder: FeederLike = None,
+    source_pu: float | None = None,
+    cable_amps: float | None = None,
+    scenario: ScenarioLike | None = None,
+    changes: Mapping[str, object] | None = None,
+    days: int | None = None,
+    start: date | None = None,
+    end: date | None = None,
+    whole_window: bool = False,
+    seed: int = 0,
+    out: PathLike | None = None,
+    save_trace: PathLike | None = None,
+    progress: Progress = silent,
+) -> NetworkCheck:
+    """Play one of `controller`, `run` and `policy` with a home at each of a feeder's loads, on its phase.
+
+    The households and dates are those that `evaluate` would use. The result is kept for the report.
+
+    Args:
+        warehouse: Holds the fitted days, the grid data and any run.
+        controller: passive, plug-in, timer, solo or optimal, or your own function of an `Observation`.
+        run: A stored run's id, or "latest".
+        policy: A file from `export_policy`.
+        feeder: A feeder, a path for `read_feeder`, or a mapping of arguments for `typical_feeder`. By
+            default it is the typical feeder, with the scenario's `homes_per_feeder`.
+        source_pu: The grid's voltage over its nominal value, in place of the feeder's own.
+        cable_amps: The rating of each cable that leaves the substation, in place of the feeder's own.
+        scenario: Anything that `load_scenario` takes. By default the policy's own, or else uk-street.
+        changes: Settings to change in the scenario, such as `{"network.dimming": True}`.
+        days: How many days to play. By default, each held-out date once.
+        start: The first date of the window of grid data.
+        end: The last one.
+        whole_window: Use all its dates, not only the held-out ones.
+        seed: Chooses the households.
+        out: A CSV or Parquet file for each home's voltage at each step.
+        save_trace: A CSV or Parquet file for every decision, as `evaluate` writes them.
+        progress: Told of the days played and the steps solved.
+
+    Returns:
+        The voltages, loadings and losses.
+    """
+    player = choose_player(warehouse, run=run, controller=controller, policy=policy)
+    chosen = player.scenario(scenario, changes, DEFAULT_PRESET)
+    chosen, cables = place_on_feeder(chosen, feeder, source_pu, cable_amps)
+    refuse_overwrite([out, save_trace], {"policy": policy, "scenario": scenario, "feeder file": cables.files})
+    homes = len(cables.points)
+    course = generated(warehouse, chosen, player.policy, homes, days, (start, end), whole_window, seed)
+    origin = read_origin(warehouse, "network", run, seed)
+    street = FeederStreet(cables, course.scenario, course.days_of(range(homes)), course.lengths)
+
+    runs = _play(street, player, progress)
+    if save_trace is not None:
+        played = list(runs)
+        with trace_writer(save_trace) as write:
+            write(trace_frame(played, street.days))
+        runs = iter(played)
+    check = check_imports(cables, street.dated(street.import_kw(runs)), progress)
+    write_voltages(check, out)
+    name = player.strategy.name
+    notices = (
+        *check.notices,
+        *player.notices,
+        *course.notices,
+        *limit_notices(chosen, cables, [player]),
+        *store_study(warehouse, origin, street, {name: check}),
+    )
+    return replace(check, controller=name, scenario=chosen.name, dates=course.dates, notices=notices)
+
+
+def _play(street: FeederStreet, player: Player, progress: Progress) -> Iterator[tuple[Episode, Records]]:
+    for done, played in enumerate(street.play(player, street.homes()), start=1):
+        progress("Days", sum(street.lengths[:done]), street.days.days)
+        yield played

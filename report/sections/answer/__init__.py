@@ -1,1 +1,0 @@
-"""The open part of the page: what was found. Every claim in it follows from the scores."""

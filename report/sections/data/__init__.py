@@ -1,1 +1,0 @@
-"""The folded sections on what was read, and on how days are generated from it."""

@@ -1,0 +1,51 @@
+"""Descriptions of the controllers, shown where each name first appears."""
+
+from collections.abc import Iterable
+
+from flexdata.learn.strategies.names import Q_STRATEGIES
+from flexdata.report.drawing.blocks import Definitions
+from flexdata.report.stored.runs import ModelTraits
+
+_REWARDS = {
+    "T": "the feeder's total cost",
+    "M": "the difference that the home itself made to the feeder's cost",
+    "A": "each action's advantage over full import",
+    "C": "counts of the actions taken",
+}
+_SOURCES = {"E": "by trial and error", "O": "by watching an optimiser"}
+_DESCRIPTIONS = {
+    "passive": "The paper's baseline. Cars charge flat out whenever they can, and nothing waits.",
+    "plug-in": "What people do today. A car replaces what it has used as soon as it is home.",
+    "timer": "Cars charge and loads wait in fixed hours, and homes heat as little as is allowed.",
+    "solo": "Each home optimises with perfect foresight, but ignores its neighbours.",
+    "optimal": "Central control with perfect foresight. No controller can cost less.",
+    **{
+        name: f"The paper's Q-learning, {_SOURCES[name[1]]}, from {_REWARDS[name[0]]}."
+        for name in Q_STRATEGIES
+    },
+    "search": "Each home looks its actions up in a table that was tuned in simulation.",
+    "plan": "Each home plans ahead on its own forecasts, and leaves room for its neighbours.",
+}
+_UNDESCRIBED = "All homes follow one learned policy."
+_STREET_DESCRIPTIONS = {
+    "plug-in": "What people do today. A car charges as soon as it is plugged in.",
+    "timer": "Every battery waits for the same fixed hours, as on an off-peak tariff.",
+}
+_SHORT_LABELS = {
+    "plug-in": "charge on arrival",
+    "timer": "charge in fixed hours",
+    "optimal": "perfect foresight",
+    "search": "a tuned rule of thumb",
+    "plan": "each home plans ahead",
+} | dict.fromkeys(Q_STRATEGIES, "the paper's Q-learning")
+
+
+def describe_controllers(names: Iterable[str], model: ModelTraits) -> Definitions:
+    """A sentence or two on each of these controllers."""
+    descriptions = _DESCRIPTIONS if model.is_paper_model else _DESCRIPTIONS | _STREET_DESCRIPTIONS
+    return Definitions([(name, descriptions.get(name, _UNDESCRIBED)) for name in names])
+
+
+def short_label(name: str) -> str:
+    """The name and a few words, for a figure that has to stand alone."""
+    return f"{name}: {_SHORT_LABELS[name]}" if name in _SHORT_LABELS else name

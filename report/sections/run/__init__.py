@@ -1,1 +1,0 @@
-"""The folded sections on the leading run: its day, its saving, its policy and its settings."""
