@@ -4,25 +4,14 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from typing import TypeAlias
 
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress
 from flexdata.core.scratch import scratch_folder
+from flexdata.ingest import file_records
 from flexdata.ingest.coverage import read_coverage
-from flexdata.ingest.file_records import (
-    IDENTICAL,
-    SUPERSEDED,
-    Entry,
-    Record,
-    as_flags,
-    file_summaries,
-    move_path,
-    no_usable_row,
-    read_records,
-    reader_version,
-    store_entries,
-    superseded_rows,
-)
+from flexdata.ingest.file_records import IDENTICAL, SUPERSEDED, Entry, Record, as_flags, no_usable_row
 from flexdata.ingest.options import BOTH_ENDS
 from flexdata.ingest.summary import FileSummary, IngestSummary
 from flexdata.ingest.synthetic import retire_household_stand_ins
@@ -42,6 +31,8 @@ from flexdata.warehouse.connection import writing
 from flexdata.warehouse.tables import scalar
 
 __all__ = ["IDENTICAL", "SUPERSEDED", "Entry", "Ledger", "Record", "ingesting", "no_usable_row"]
+
+_Stays: TypeAlias = Callable[[Record], bool] | None
 
 _REJECTED_SHARE_TO_WARN = 0.2
 _FIRST_ROWS = 6
@@ -78,9 +69,9 @@ class Ledger:
         self.entries: list[Entry] = []
         self.replaced: set[int] = set()
         self.notices: list[str] = []
-        self.records = read_records(self.con, source)
+        self.records = file_records.read_records(self.con, source)
         self._files_by_notice: dict[str, list[str]] = {}
-        self._superseded_before = superseded_rows(self.con)
+        self._superseded_before = file_records.superseded_rows(self.con)
         self._reported: dict[str, int] = {}
         self._passed_over: list[WrongKindError] = []
         self._next_id: int = scalar(self.con, "SELECT coalesce(max(file_id), 0) + 1 FROM files")
@@ -113,14 +104,14 @@ class Ledger:
         alike = (each for each in self.records if self._is_current(each) and part in (None, each.part))
         return next((each for each in alike if each.has_contents_of(file)), None)
 
-    def skip(self, file: RawFile, record: Record, stays: Callable[[Record], bool] | None = None) -> None:
+    def skip(self, file: RawFile, record: Record, stays: _Stays = None) -> None:
         if record.paths.get(file.key) != file.signature:
             self._forget_path(file, [each for each in self.records if each is not record], stays)
-            move_path(self.con, record, file.key, file.signature)
+            file_records.move_path(self.con, record, file.key, file.signature)
         self._reported[file.name] = record.file_id
         self.report_progress(file, 1.0)
 
-    def begin(self, file: RawFile, part: str = "", stays: Callable[[Record], bool] | None = None) -> Entry:
+    def begin(self, file: RawFile, part: str = "", stays: _Stays = None) -> Entry:
         """Open an entry for a file, and mark what it gave before as replaced."""
         for record in list(self.records):
             if record.part == part and not (stays and stays(record)) and record.has_contents_of(file):
@@ -132,7 +123,7 @@ class Ledger:
     def end(self, entry: Entry) -> None:
         """Record that the entry's file has been read."""
         file, kinds = entry.file, sorted(entry.kinds)
-        read = (file.digest(), file.head_digest, self.options, entry.part, reader_version())
+        read = (file.digest(), file.head_digest, self.options, entry.part, file_records.reader_version())
         self.records.append(Record(entry.file_id, file.key, kinds, *read, {file.key: file.signature}))
         self.entries.append(entry)
         self._reported[file.name] = entry.file_id
@@ -176,7 +167,7 @@ class Ledger:
         """Record the step, if there was one, and refuse it if a file gave nothing.
 
         Args:
-            may_be_all_skipped: Whether to let through a file whose rows are sound but not needed.
+            may_be_all_skipped: Whether to let through a file whose rows are valid but not needed.
             first_rows: A query of what was stored, in order. A dry run shows its first rows.
         """
         if not self._reported:
@@ -187,8 +178,11 @@ class Ledger:
             self._close_decisions(entry)
         step_id = None
         if self.entries or self.replaced:
-            step_id = store_entries(self.con, self.source, self.options, self.entries, self.replaced)
-        files = tuple(file_summaries(self.con, self._reported, {e.file.name for e in self.entries}))
+            step_id = file_records.store_entries(
+                self.con, self.source, self.options, self.entries, self.replaced
+            )
+        just_read = {entry.file.name for entry in self.entries}
+        files = tuple(file_records.file_summaries(self.con, self._reported, just_read))
         for file in files:
             allowed = may_be_all_skipped and file.rows_skipped and not file.rows_rejected
             if not file.unchanged and not _usable_rows(file) and not allowed:
@@ -222,7 +216,7 @@ class Ledger:
 
     def _report_superseded(self) -> None:
         """Say which files of earlier ingests have just lost meter readings to a later file."""
-        for (file_id, path), rows in superseded_rows(self.con).items():
+        for (file_id, path), rows in file_records.superseded_rows(self.con).items():
             lost = rows - self._superseded_before.get((file_id, path), 0)
             if lost > 0 and file_id not in {entry.file_id for entry in self.entries}:
                 self.notices.append(
@@ -231,18 +225,16 @@ class Ledger:
                 )
 
     def _is_current(self, record: Record) -> bool:
-        return record.options == self.options and record.read_by == reader_version()
+        return record.options == self.options and record.read_by == file_records.reader_version()
 
-    def _forget_path(
-        self, file: RawFile, records: list[Record], stays: Callable[[Record], bool] | None
-    ) -> None:
+    def _forget_path(self, file: RawFile, records: list[Record], stays: _Stays) -> None:
         for record in records:
             if file.key not in record.paths:
                 continue
             if stays and stays(record):
                 self.notices.append(f"{file.name}: what it gave before stays as well ({record.part}).")
                 continue
-            move_path(self.con, record, file.key, None)
+            file_records.move_path(self.con, record, file.key, None)
             if not record.paths:
                 self.forget(record, file)
 

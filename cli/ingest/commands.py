@@ -14,11 +14,19 @@ from flexdata.cli.options import Json, MemoryGb, Seed, warehouse_of
 from flexdata.cli.output import notify, print_json, progress_bars, say
 from flexdata.core.errors import FlexdataError
 
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def _column(text: str) -> Any:
+    return typer.Option("--column", metavar="ROLE=NAME", help=f"The column that is the {text}")
+
+
 PATHS_HELP = "Files, folders, .zip or .gz archives."
 Paths = Annotated[list[Path] | None, typer.Argument(metavar="[PATH]...", help=PATHS_HELP, readable=False)]
 Timezone = Annotated[
-    str | None,
-    typer.Option(metavar="ZONE", help="Zone of stamps without an offset, such as UTC or Europe/London."),
+    str | None, _option("ZONE", "Zone of stamps without an offset, such as UTC or Europe/London.")
 ]
 Dates = Annotated[
     Literal["dmy", "mdy"] | None, typer.Option(help="Whether the day or the month comes first.")
@@ -64,10 +72,6 @@ def _run(context: typer.Context, source: str, options: dict[str, Any]) -> None:
     show_summary(summary, as_json=as_json)
 
 
-def _column(text: str) -> Any:
-    return typer.Option("--column", metavar="ROLE=NAME", help=f"The column that is the {text}")
-
-
 def _usual_folder(source: str) -> Path:
     folder = Path("data") / source
     if not folder.exists():
@@ -106,18 +110,14 @@ def clnr(paths: Paths = None, timezone: Timezone = None, dates: Dates = None, st
 def meter(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help=PATHS_HELP, readable=False)],
     kind: Annotated[Literal["load", "pv"], typer.Option(help="Household load, or solar generation.")],
-    unit: Annotated[str | None, typer.Option(metavar="kWh|Wh|kW|W", help="If the header gives none.")] = None,
+    unit: Annotated[str | None, _option("kWh|Wh|kW|W", "If the header gives none.")] = None,
     home: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The home, if no column names it. Default: the file's name."),
+        str | None, _option("NAME", "The home, if no column names it. Default: the file's name.")
     ] = None,
     columns: Annotated[
-        list[str] | None,
-        _column("time, value or home. home=* makes each a home, and home=none takes none."),
+        list[str] | None, _column("time, value or home. home=* makes each a home, and home=none takes none.")
     ] = None,
-    rows: Annotated[
-        str | None, typer.Option(metavar="LABEL", help="The kind of row to take, such as Import.")
-    ] = None,
+    rows: Annotated[str | None, _option("LABEL", "The kind of row to take, such as Import.")] = None,
     timezone: Timezone = None,
     dates: Dates = None,
     stamps: Stamps = None,
@@ -128,9 +128,7 @@ def meter(
 @_reader_command
 def nts(
     paths: Paths = None,
-    years: Annotated[
-        str | None, typer.Option(metavar="2015-2019,2022", help="The survey years to keep. Default: all.")
-    ] = None,
+    years: Annotated[str | None, _option("2015-2019,2022", "The survey years to keep. Default: all.")] = None,
 ) -> None:
     """The National Travel Survey (from data/nts by default)."""
 
@@ -139,22 +137,15 @@ def nts(
 def charging(
     paths: Paths = None,
     columns: Annotated[
-        list[str] | None,
-        _column("car, start, end, duration or energy. Join a date and a time with +."),
+        list[str] | None, _column("car, start, end, duration or energy. Join a date and a time with +.")
     ] = None,
-    car: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Take every session as this one car's.")
-    ] = None,
-    unit: Annotated[str | None, typer.Option(metavar="kWh|Wh", help="The unit of the energy.")] = None,
+    car: Annotated[str | None, _option("NAME", "Take every session as this one car's.")] = None,
+    unit: Annotated[str | None, _option("kWh|Wh", "The unit of the energy.")] = None,
     duration_unit: Annotated[
-        str | None,
-        typer.Option(
-            metavar="h|min|s", help="The unit of plain durations. With min, 45:10 is minutes and seconds."
-        ),
+        str | None, _option("h|min|s", "The unit of plain durations. With min, 45:10 is minutes and seconds.")
     ] = None,
     clock: Annotated[
-        str | None,
-        typer.Option(metavar="ZONE", help="Where the drivers live, for stamps in UTC. Default: the UK."),
+        str | None, _option("ZONE", "Where the drivers live, for stamps in UTC. Default: the UK.")
     ] = None,
     timezone: Timezone = None,
     dates: Dates = None,
@@ -166,13 +157,10 @@ def charging(
 def grid(
     paths: Paths = None,
     columns: Annotated[list[str] | None, _column("time, price, export, carbon, temperature or sun.")] = None,
-    region: Annotated[str | None, typer.Option(metavar="NAME", help="For a file that holds several.")] = None,
-    price_unit: Annotated[
-        str | None, typer.Option(metavar="p/kWh|GBP/MWh|EUR/MWh|...", help="If the file gives none.")
-    ] = None,
+    region: Annotated[str | None, _option("NAME", "For a file that holds several.")] = None,
+    price_unit: Annotated[str | None, _option("p/kWh|GBP/MWh|EUR/MWh|...", "If the file gives none.")] = None,
     exchange_rate: Annotated[
-        float | None,
-        typer.Option(metavar="GBP", help="The pounds that one unit of the file's currency is worth."),
+        float | None, _option("GBP", "The pounds that one unit of the file's currency is worth.")
     ] = None,
     timezone: Timezone = None,
     dates: Dates = None,

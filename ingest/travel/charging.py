@@ -60,15 +60,8 @@ _FAULTS = {
 # A few sessions overlap in any real file. More than this, and they are not one car's.
 _MANY_OVERLAPS, _SHARE_OF_OVERLAPS = 3, 0.1
 # Among rows in order of time, whether a row is the car's previous session again.
-_REPEATS_PREVIOUS = (
-    (
-        (pl.col("start_s").diff() < SAME_TIME_S)
-        & (pl.col("end_s").diff().abs() < SAME_TIME_S)
-        & (pl.col("start_s") < pl.col("end_s").shift())
-    )
-    .over("car")
-    .fill_null(False)
-)
+_SAME_TIMES = (pl.col("start_s").diff() < SAME_TIME_S) & (pl.col("end_s").diff().abs() < SAME_TIME_S)
+_REPEATS_PREVIOUS = (_SAME_TIMES & (pl.col("start_s") < pl.col("end_s").shift())).over("car").fill_null(False)
 
 
 def ingest_charging(

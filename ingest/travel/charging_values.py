@@ -73,11 +73,8 @@ def read_cells(
         rows = rows.with_columns(end_s=start_s + (pl.col("end_s") - start_s) % DAY_S)
         entry.decide("ends", "within a day of the start", "assumed, as they have no date of their own")
     cars = [
-        _parse_distinct(
-            rows[str(at)], lambda cell: None if is_missing(cell) else table.name_in(cell), pl.String
-        )
-        for rank in columns.cars
-        for at in rank
+        _parse_distinct(cells, lambda cell: None if is_missing(cell) else table.name_in(cell), pl.String)
+        for cells in (rows[str(at)] for rank in columns.cars for at in rank)
     ]
     rows = rows.with_columns(*cars, kwh=_energy_kwh(entry, table, columns, rows, options.unit))
     if options.timezone and rows["is_utc"].all():
@@ -135,16 +132,15 @@ def _durations_s(entry: Entry, table: RawTable, name: str, cells: pl.Series, giv
                 f"does not give the unit of '{name}'. Say which with --duration-unit h, min or s."
             )
         entry.decide("durations", f"in {unit}", "--duration-unit says so" if given else "the header says so")
-    elif leading := [int(match[1]) for text in texts if (match := TWO_FIELDS.fullmatch(text))]:
-        unit = _two_field_duration_unit(entry, name, texts, leading, given)
+    elif any(map(TWO_FIELDS.fullmatch, texts)) and _starts_with_minutes(entry, name, texts, given):
+        unit = "min"
     unit_s, mark = DURATION_UNITS_S.get(unit or ""), decimal_mark(texts, table.separator)
     return _parse_distinct(cells, lambda cell: parse_duration(table.restore(cell), unit_s, mark), pl.Float64)
 
 
-def _two_field_duration_unit(
-    entry: Entry, name: str, texts: list[str], leading: list[int], given: str | None
-) -> str:
-    """Whether durations such as 45:10 start with hours or minutes. `leading` holds their first fields."""
+def _starts_with_minutes(entry: Entry, name: str, texts: list[str], given: str | None) -> bool:
+    """Whether durations such as 45:10 are minutes and seconds, and not hours and minutes."""
+    leading = [int(match[1]) for text in texts if (match := TWO_FIELDS.fullmatch(text))]
     pattern = re.search(r"(?i)(?<![a-z])(?:(hh?)[:_ .]?mm?|mm?[:_ .]?ss?(?![a-z]))", name)
     if given:
         unit, why = "h" if given == "h" else "min", "--duration-unit says so"
@@ -162,7 +158,7 @@ def _two_field_duration_unit(
     else:
         unit, why = "h", "assumed; --duration-unit min overrides"
     entry.decide("durations", "hours and minutes" if unit == "h" else "minutes and seconds", why)
-    return unit
+    return unit == "min"
 
 
 def _energy_kwh(
@@ -212,13 +208,10 @@ def _to_drivers_clock(
     entry.decisions.append(zone_decision(clock, f"converted, as {source}; {why}"))
 
     def converted(stamps_s: pl.Series) -> pl.Series:
-        stamped_utc = _convert_zone(stamps_s, clock, to_utc=False)
-        plain = (
-            stamps_s
-            if zone in (None, clock)
-            else _convert_zone(_convert_zone(stamps_s, zone or clock), clock, False)
-        )
-        return stamped_utc.zip_with(rows["is_utc"], plain)
+        from_local_s = stamps_s - _offsets_s(stamps_s, zone or clock, local=True)
+        utc_s = stamps_s.zip_with(rows["is_utc"], from_local_s)
+        is_converted = rows["is_utc"] | (zone not in (None, clock))
+        return (utc_s + _offsets_s(utc_s, clock, local=False)).zip_with(is_converted, stamps_s)
 
     start_s, end_s = converted(rows["start_s"]), converted(rows["end_s"])
     # When the clocks go back, a short session may end at an earlier time than it began. It keeps its length.
@@ -234,7 +227,7 @@ def _says_utc(columns: SessionColumns) -> bool:
 def _across_repeated_hour(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
     """Move on by an hour each local end that precedes its start only because the clocks went back."""
     start_s, later_s = rows["start_s"], rows["end_s"] + HOUR_S
-    clocks_go_back = start_s - _convert_zone(start_s, zone) > later_s - _convert_zone(later_s, zone)
+    clocks_go_back = _offsets_s(start_s, zone, local=True) > _offsets_s(later_s, zone, local=True)
     crosses = clocks_go_back & (rows["end_s"] < start_s) & ~rows["is_utc"]
     return rows.with_columns(end_s=later_s.zip_with(crosses, rows["end_s"]))
 
@@ -255,8 +248,8 @@ def _drivers_clock(table: RawTable, columns: SessionColumns, options: SessionOpt
     return UK, "the drivers are assumed to live in the UK, unless --clock says otherwise"
 
 
-def _convert_zone(stamps_s: pl.Series, zone: str, to_utc: bool = True) -> pl.Series:
-    """Convert stamps from the zone's clock to UTC, or back."""
-    known_s = stamps_s.fill_null(strategy="max").fill_null(0).to_numpy()
-    offsets_s = pl.Series(offsets_at(zone, known_s, local=to_utc))
-    return stamps_s - offsets_s if to_utc else stamps_s + offsets_s
+def _offsets_s(stamps_s: pl.Series, zone: str, *, local: bool) -> pl.Series:
+    """The zone's offset from UTC at each stamp, which is on its own clock if `local`, and else in UTC."""
+    return pl.Series(
+        offsets_at(zone, stamps_s.fill_null(strategy="max").fill_null(0).to_numpy(), local=local)
+    )

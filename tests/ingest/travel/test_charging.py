@@ -241,6 +241,17 @@ def test_a_duration_of_two_fields_follows_the_header_or_its_column(bench, name, 
     assert bench.sql("SELECT epoch(unplugged - plugged_in) / 60 FROM charging_sessions")[0] == (minutes,)
 
 
+def test_a_bare_number_among_hours_and_minutes_is_not_taken_for_hours(bench):
+    rows = [f"2023-02-{day} 18:00,{length},4" for day, length in ((13, "2:10"), (16, "3:20"), (19, "45"))]
+    assert bench.read("charging", ["Start,Duration,kWh", *rows]).files[0].rows_rejected == 1
+
+
+def test_a_stated_zone_is_converted_to_the_drivers_clock(bench):
+    lines = [HEADER, "a,2023-07-01 17:00,2023-07-02 06:00,9", "b,2023-07-01T17:00Z,2023-07-02T06:00Z,9"]
+    bench.read("charging", lines, timezone="Europe/Oslo", clock="Europe/London")
+    assert [stay[1] for stay in stays(bench)] == ["2023-07-01 16:00", "2023-07-01 18:00"]
+
+
 def test_durations_that_look_like_minutes_but_do_not_say_are_refused(bench):
     rows = [f"2023-02-{day} 18:00,{day + 20}:10,4" for day in (13, 16, 19, 22)]
     assert "--duration-unit min" in bench.refusal("charging", ["Start,Duration,kWh", *rows])
