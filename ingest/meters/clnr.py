@@ -20,6 +20,7 @@ from flexdata.ingest.synthetic import FIRST_CLNR_ID, LAST_CLNR_ID
 from flexdata.ingest.tables.files.discovery import Paths
 from flexdata.ingest.tables.files.text import JOINER
 from flexdata.ingest.tables.scanner import REPEATED_HEADER
+from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import Header, RawTable, Row, find_header, missing_columns, open_table
 from flexdata.ingest.tables.times.columns import TimeColumns
@@ -103,6 +104,8 @@ def _read(store: ReadingStore, table: RawTable) -> None:
         why = "CLNR's are taken to; --stamps overrides" if mark_end else "--stamps says so"
         entry.decide("unit", ", ".join(sorted({each.unit for each in series})), "each row states it")
         entry.decide("stamps", f"mark the {'end' if mark_end else 'start'} of an interval", why)
+    used = {header.index(name) for name in COLUMNS}
+    entry.decisions += Sheet(table, header).unused_columns(used, "CLNR's readings are in 'Parameter'")
     entry.synthetic = any(_is_synthetic(each.channel.home_id) for each in series)
     store.ledger.end(entry)
 

@@ -56,6 +56,8 @@ def _nem12_day(table: RawTable, channel: Row, day: Row, *events: Row) -> str:
     count, date = DAY_S // 60 // minutes, _digits("".join(day[1:2]))
     if len(day) < 2 + count or any(map(_NEM12_QUALITY.fullmatch, day[2 : 2 + count])):
         raise table.file.error(f"is cut off: a NEM12 day has fewer than {count} values ({nmi}, {date}).")
+    if parse_number("".join(day[2 + count : 3 + count])) is not None:
+        raise table.file.error(f"has a NEM12 day of more than its {count} values ({nmi}, {date}).")
     flow = _NEM12_FLOWS.get(suffix[:1].upper(), "Reactive")
     null = set(range(count)) if day[2 + count : 3 + count] == ["N"] else set()
     for event in (each for each in events if "".join(each[3:4]).upper().startswith("N")):

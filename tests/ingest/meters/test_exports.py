@@ -156,6 +156,11 @@ def test_columns_of_numbers_that_are_not_used_are_reported(bench, contents, unus
     assert not re.search("Import|Day|Night|Note|Time", reported)
 
 
+def test_an_extra_column_in_a_clnr_file_is_reported(bench):
+    lines = [f"{CLNR_HEADER},Export", *(f"{clnr_line(at, 1)},2" for at in times("2012-01-20 00:30", 2))]
+    assert decided(bench.read("clnr", lines), "unused columns").choice == "'Export'"
+
+
 def test_numbered_homes_that_are_read_in_turn_are_not_a_row_counter(bench):
     lines = [f"{n},{at + timedelta(seconds=n)},{n}" for at in times("2024-01-20", 4) for n in range(1, 9)]
     bench.read("meter", ["id,time,kWh", *lines])
@@ -172,6 +177,7 @@ def test_nem12_intervals_flagged_null_are_missing_and_the_move_to_the_uk_is_said
     assert list(bench.hours().values()) == [2] * 45
     assert "moved to the UK clock" in notices_of(summary)
     assert "400 record" in bench.refusal("meter", [*lines, "400,47,49,N,,"])
+    assert "more than its 48 values" in bench.refusal("meter", [*lines, day.format(2, ",".join(["1"] * 96))])
 
 
 def test_green_button_readings_without_times_share_their_block(bench):
