@@ -77,11 +77,6 @@ def synthetic_text(kinds: Sequence[str]) -> str:
     return f"Synthetic inputs: {kinds_text(kinds)}"
 
 
-def synthetic_among(kind: str, synthetic: Sequence[str]) -> tuple[str, ...]:
-    """The synthetic inputs of a figure that rests on one kind of data: that kind, or none."""
-    return (kind,) if kind in synthetic else ()
-
-
 def flagged(text: str, flag: str, applies: bool) -> str:
     """The text with a flag in brackets if it applies, as in "Load (synthetic)"."""
     return f"{text} ({flag})" if applies else text

@@ -14,17 +14,8 @@ from flexdata.ingest.summary import Coverage
 from flexdata.report.drawing.blocks import Block, Chart, Panel, Section, Table
 from flexdata.report.drawing.palette import DATA, DATA_AREA
 from flexdata.report.drawing.plots import label_y
-from flexdata.report.formatting import (
-    KIND_NAMES,
-    capitalised,
-    counted,
-    dates_text,
-    flagged,
-    number,
-    synthetic_among,
-    truncate,
-)
-from flexdata.report.stored.contents import Contents
+from flexdata.report.formatting import KIND_NAMES, capitalised, counted, dates_text, flagged, number, truncate
+from flexdata.report.stored.contents import Contents, Stage
 
 _MAX_ROWS = 100
 _SOURCES = {
@@ -78,7 +69,7 @@ def _coverage_table(contents: Contents) -> Table:
 
 
 def _panels(contents: Contents) -> Iterator[Panel]:
-    synthetic = contents.synthetic_data
+    data = Stage(contents.synthetic_data, stale=False)
     for kind in ("load", "pv"):
         changes = contents.rows("meter_changes", kind).group_by("date").agg(pl.sum("change")).sort("date")
         if len(changes):
@@ -86,21 +77,15 @@ def _panels(contents: Contents) -> Iterator[Panel]:
             covered = dates_text(dates[0], dates[-1] - timedelta(1))
             alt = f"Up to {counted(max(homes), 'home')} at once, {covered}."
             title = f"Homes with {KIND_NAMES[kind]} data"
-            yield Panel(
-                title,
-                f"{title}, by date. {alt}",
-                partial(_draw_homes, dates, homes),
-                synthetic_among(kind, synthetic),
-            )
+            draw = partial(_draw_homes, dates, homes)
+            yield Panel(title, f"{title}, by date. {alt}", draw, data.synthetic_of(kind))
     if len(prices := contents.tables["prices"]):
         alt = (
             f"Import price by day, {dates_text(prices['date'][0], prices['date'][-1])}. It runs from "
             f"{number(min(prices['least']), 1)} to {number(max(prices['most']), 1)} p per kWh."
         )
         legend = [("daily mean", DATA), ("daily range", DATA_AREA)]
-        yield Panel(
-            "Import price", alt, partial(_draw_prices, prices), synthetic_among("grid", synthetic), legend
-        )
+        yield Panel("Import price", alt, partial(_draw_prices, prices), data.synthetic_of("grid"), legend)
 
 
 def _draw_homes(dates: list[date], homes: list[int], axes: Axes) -> None:
@@ -156,10 +141,6 @@ def _day_tables(contents: Contents) -> Iterator[Table]:
     if (stage := contents.stages.get("features")) is None:
         return
     stale = " (stale)" if stage.stale else ""
-
-    def name(kind: str) -> str:
-        return flagged(capitalised(KIND_NAMES[kind]), "synthetic", kind in stage.synthetic)
-
     counts = {
         "days": "Days",
         "banked": "Used",
@@ -168,10 +149,10 @@ def _day_tables(contents: Contents) -> Iterator[Table]:
         "all_zero": "Left out: all zeros",
     }
     days = contents.tables["day_counts"].select("kind", *counts).rows()
-    rows = [[name(kind), *map(number, values)] for kind, *values in days]
+    rows = [[stage.title_of(kind), *map(number, values)] for kind, *values in days]
     yield Table(f"Whole days for the model{stale}", ["Data", *counts.values()], rows)
     rows = [
-        [name(row["kind"]), flagged(row["method"], "used", row["used"]), number(row["hours"])]
+        [stage.title_of(row["kind"]), flagged(row["method"], "used", row["used"]), number(row["hours"])]
         + [number(row[error], 3) for error in ("mean_kwh", "p99_kwh")]
         for row in contents.tables["gap_errors"].iter_rows(named=True)
     ]

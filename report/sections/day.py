@@ -22,9 +22,8 @@ _AWAY = SeriesStyle("#f6ecd2", area=True)
 def feeder_day_chart(trial: StoredTrial, day: ExampleDay) -> Chart:
     """The feeder's import under each headline controller, on its busiest phase if phases have a limit."""
     flows_kw = {name: day.flows_kw(name) for name in trial.headline_controllers}
-    limits = axis_limits(
-        *flows_kw.values(), [] if day.limit_kw is None else [1.12 * day.limit_kw], margin=0.03
-    )
+    # The limit needs room above it for its label.
+    limits = axis_limits(*flows_kw.values(), 1.12 * (day.limit_kw or 0), margin=0.03)
     panels = [_feeder_panel(day, name, kw, limits) for name, kw in flows_kw.items()]
     if day.limit_kw is None:
         title = "The feeder through a typical day"
@@ -164,23 +163,21 @@ def _rows(day: ExampleDay, homes: Ints, with_import: bool) -> list[_Row]:
 
 
 def _home_panel(day: ExampleDay, title: str, rows: list[_Row]) -> Panel:
-    names, band = list(day.steps), "allowed band" if day.limit_kw is None else "comfort band"
+    band = "allowed band" if day.limit_kw is None else "comfort band"
     areas = [("car away", _AWAY) for row in rows if row.away is not None]
     areas += [(band, BAND) for row in rows if row.band]
-    alt = "Step by step, under the price. " + " ".join(_ranges_text(row, names) for row in rows)
+    alt = "Step by step, under the price. " + " ".join(map(_ranges_text, rows))
     heights_in = (0.6, *[1.1] * len(rows))
-    draw = partial(_draw_rows, day, rows, names)
-    return Panel(title, alt, draw, day.synthetic, legend_of(names) + areas, heights_in)
+    draw = partial(_draw_rows, day, rows)
+    return Panel(title, alt, draw, day.synthetic, legend_of(day.steps) + areas, heights_in)
 
 
-def _ranges_text(row: _Row, names: list[str]) -> str:
-    ends = (
-        (name, significant(row.values[name].min()), significant(row.values[name].max())) for name in names
-    )
-    return f"{row.label}: {', '.join(f'{name} {least} to {most}' for name, least, most in ends)}."
+def _ranges_text(row: _Row) -> str:
+    ranges = (f"{name} {significant(v.min())} to {significant(v.max())}" for name, v in row.values.items())
+    return f"{row.label}: {', '.join(ranges)}."
 
 
-def _draw_rows(day: ExampleDay, rows: list[_Row], names: list[str], top: Axes, *stack: Axes) -> None:
+def _draw_rows(day: ExampleDay, rows: list[_Row], top: Axes, *stack: Axes) -> None:
     price_p, edges = 100 * day.tariff["price_gbp_per_kwh"], step_edges(len(day.tariff))
     plot_steps(top, price_p, DATA)
     label_hours(top, day.first_hour)
@@ -192,8 +189,8 @@ def _draw_rows(day: ExampleDay, rows: list[_Row], names: list[str], top: Axes, *
         if row.away is not None:
             shaded = np.where(row.away, limits[1], limits[0])
             axes.stairs(shaded, edges, baseline=limits[0], fill=True, color=_AWAY.colour, zorder=0)
-        for name in names:
-            values, style = row.values[name], STYLES[name]
+        for name, values in row.values.items():
+            style = STYLES[name]
             width = 1.1 if style.dashes else 1.8
             if len(values) < len(edges):
                 plot_steps(axes, values, style, width)

@@ -18,12 +18,10 @@ from flexdata.report.formatting import (
     KIND_NAMES,
     KIND_TITLES,
     counted,
-    flagged,
     join_words,
     kinds_text,
     number,
     percent,
-    synthetic_among,
 )
 from flexdata.report.stored.contents import Contents, Stage
 
@@ -92,13 +90,8 @@ def _profile_panels(contents: Contents, stage: Stage) -> Iterator[Panel]:
                 f"{name} at {row['peak_hour']:02}:00" for name, row in zip(names, rows, strict=True)
             )
             draw = partial(_draw_profiles, [row["shares"] for row in rows])
-            yield Panel(
-                title,
-                f"{title}: mean profiles. Peaks: {peaks}.",
-                draw,
-                synthetic_among(kind, stage.synthetic),
-                legend,
-            )
+            alt = f"{title}: mean profiles. Peaks: {peaks}."
+            yield Panel(title, alt, draw, stage.synthetic_of(kind), legend)
 
 
 def _draw_profiles(profiles: Sequence[Sequence[float]], axes: Axes) -> None:
@@ -118,12 +111,9 @@ def _transition_charts(contents: Contents, fit: Stage) -> Iterator[Chart]:
             names = [str(cluster) for cluster in today["cluster"]]
             draw = partial(_draw_transitions, chances, names, int((today["day_type"] == "weekday").sum()))
             title = f"{KIND_TITLES[kind]}: tomorrow's cluster, %"
-            alt = (
-                f"{title}. A grid of chances, fitted to {counted(int(rows['pairs'].sum()), 'pair')} of days."
-            )
-            panels.append(
-                Panel(title, alt, draw, synthetic_among(kind, fit.synthetic), heights_in=(2.1,), left_in=0.56)
-            )
+            pairs = counted(int(rows["pairs"].sum()), "pair")
+            alt = f"{title}. A grid of chances, fitted to {pairs} of days."
+            panels.append(Panel(title, alt, draw, fit.synthetic_of(kind), heights_in=(2.1,), left_in=0.56))
     caption = (
         "Each row gives the chances of tomorrow's cluster, and darker is likelier. They add up to 100% for "
         "a weekday tomorrow, and again for a weekend day. Travel's cluster 0 is a day without a trip."
@@ -156,18 +146,11 @@ def _scale_blocks(contents: Contents, fit: Stage) -> Iterator[Block]:
             title = f"{KIND_TITLES[row['kind']]}: day-to-day steps"
             alt = f"{title}. A histogram of {counted(row['pairs'], 'step')} with the gamma fitted to them."
             legend = [("data", DATA_AREA), ("fitted gamma", DATA)]
-            panels.append(
-                Panel(
-                    title,
-                    alt,
-                    partial(_draw_steps, bins, unit),
-                    synthetic_among(row["kind"], fit.synthetic),
-                    legend,
-                )
-            )
+            draw = partial(_draw_steps, bins, unit)
+            panels.append(Panel(title, alt, draw, fit.synthetic_of(row["kind"]), legend))
     if len(moves := contents.tables["travel_steps"]):
         alt = "Travel: a grid of the chances of tomorrow's driving energy, given today's."
-        draw, synthetic = partial(_draw_travel_steps, moves), synthetic_among("travel", fit.synthetic)
+        draw, synthetic = partial(_draw_travel_steps, moves), fit.synthetic_of("travel")
         panels.append(Panel("Travel: tomorrow's energy, %", alt, draw, synthetic, heights_in=(1.95,)))
     walks = any(row["unit"] == "kWh" for row in fits)
     rule = "is today's" if walks else "keeps part of today's departure from the home's usual level,"
@@ -180,7 +163,7 @@ def _scale_blocks(contents: Contents, fit: Stage) -> Iterator[Block]:
         yield Chart("scale-fits", "How daily totals change", caption, panels, stale=fit.stale)
     rows = [
         [
-            flagged(KIND_TITLES[row["kind"]], "synthetic", row["kind"] in fit.synthetic),
+            fit.title_of(row["kind"]),
             number(row["pairs"]),
             *(number(row[name], 2) for name in ("persistence", "shape", "scale")),
             "assumed" if row["basis"] == "assumed" else "left" if row["mirrored"] else "right",
@@ -240,7 +223,7 @@ def _validation_blocks(contents: Contents) -> Iterator[Block]:
                 gap = number(abs(gaps).max() * (100 if curve == "at_home" else 1), 2)
                 alt = f"{name}: {title}. Generated and held-out days differ by at most {gap} {label}."
                 draw = partial(_draw_curve, rows, curve, label)
-                synthetic = synthetic_among(kind, stage.synthetic)
+                synthetic = stage.synthetic_of(kind)
                 panels.append(Panel(f"{name}: {title}", alt, draw, synthetic, list(_SETS.values()), (1.45,)))
     caption = (
         "The chains were fitted again to half of the data's days, and what they generate is set against "
@@ -251,7 +234,7 @@ def _validation_blocks(contents: Contents) -> Iterator[Block]:
     )
     cells = [
         [
-            flagged(KIND_TITLES[row["kind"]], "synthetic", row["kind"] in stage.synthetic),
+            stage.title_of(row["kind"]),
             row["label"],
             *("" if row[name] is None else number(row[name], 3) for name in ("generated", "held_out")),
             *(number(row[name], 3) for name in ("distance", "noise_floor")),
@@ -288,9 +271,9 @@ def _draw_curve(rows: pl.DataFrame, curve: str, label: str, axes: Axes) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _stale_warning(subject: str, stage: Stage | None) -> Iterator[Note]:
+def _stale_warning(subject: str, stage: Stage) -> Iterator[Note]:
     """A warning if the stage is stale. `subject` opens the sentence, as in "The chains are"."""
-    if stage and stage.stale:
+    if stage.stale:
         yield Note(
             f"{subject} stale: the data has changed since. Run `flexdata fit-markov` again.", "warning"
         )

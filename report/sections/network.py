@@ -10,16 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from flexdata.core.days import Floats
 from flexdata.network.check import HIGHEST_LEGAL_V, LOWEST_LEGAL_V
+from flexdata.report.drawing import plots
 from flexdata.report.drawing.blocks import Block, Chart, Note, Panel, Section, Table
 from flexdata.report.drawing.palette import DATA, INK, MUTED, STYLES, SeriesStyle
-from flexdata.report.drawing.plots import (
-    axis_limits,
-    label_hours,
-    label_rows,
-    label_y,
-    plot_steps,
-    step_edges,
-)
 from flexdata.report.formatting import (
     capitalised,
     counted,
@@ -155,7 +148,7 @@ def _draw_capacities(rows: pl.DataFrame, axes: Axes) -> None:
         axes.vlines(100 * np.array(row["shares"]), at - 0.18, at + 0.18, INK, linewidth=0.9, clip_on=False)
         text = f"{row['share']:.0%}, limited by {row['limited_by']}"
         axes.annotate(text, (0, at - 0.18), (3, 3), textcoords="offset points", size=8.5)
-    label_rows(axes, rows["controller"].to_list(), "% of homes")
+    plots.label_rows(axes, rows["controller"].to_list(), "% of homes")
     axes.set_xlim(0, 100)
 
 
@@ -219,8 +212,9 @@ def _draw_map(study: StoredFeederStudy, homes: pl.DataFrame, colours: Floats, ax
 
 def _day_chart(study: StoredFeederStudy) -> Chart:
     days = study.worst_days
-    volts = axis_limits(days["lowest_v"], days["highest_v"], [LOWEST_LEGAL_V, HIGHEST_LEGAL_V], zero=False)
-    amps = axis_limits(days["current_a"], study.checks["cable_rating_a"])
+    legal_v = [LOWEST_LEGAL_V, HIGHEST_LEGAL_V]
+    volts = plots.axis_limits(days["lowest_v"], days["highest_v"], legal_v, zero=False)
+    amps = plots.axis_limits(days["current_a"], study.checks["cable_rating_a"])
     panels = []
     for name, rating_a in study.checks["controller", "cable_rating_a"].rows():
         day = days.filter(controller=name)
@@ -251,15 +245,14 @@ def _draw_day(
     bottom: Axes,
 ) -> None:
     lowest, highest, current = (day[name].to_numpy() for name in ("lowest_v", "highest_v", "current_a"))
+    edges = plots.step_edges(len(day))
     for axes, under, over in ((top, lowest, highest), (bottom, np.zeros_like(current), current)):
         floor, ceiling = (np.append(values, values[-1]) for values in (under, over))
-        axes.fill_between(
-            step_edges(len(day)), floor, ceiling, step="post", color=style.colour, alpha=0.25, linewidth=0
-        )
-        plot_steps(axes, over, style, 1.2)
-        label_hours(axes)
-    plot_steps(top, lowest, style, 1.2)
+        axes.fill_between(edges, floor, ceiling, step="post", color=style.colour, alpha=0.25, linewidth=0)
+        plots.plot_steps(axes, over, style, 1.2)
+        plots.label_hours(axes)
+    plots.plot_steps(top, lowest, style, 1.2)
     for axes, limit in ((top, LOWEST_LEGAL_V), (top, HIGHEST_LEGAL_V), (bottom, rating_a)):
         axes.axhline(limit, linewidth=0.9, **_LIMIT.line_kwargs())
-    label_y(top, "Voltage, V", volts)
-    label_y(bottom, "Current, A", amps)
+    plots.label_y(top, "Voltage, V", volts)
+    plots.label_y(bottom, "Current, A", amps)

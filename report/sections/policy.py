@@ -14,19 +14,12 @@ from numpy.typing import NDArray
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
 from flexdata.learn.strategies.qlearning.experience import price_states, psi_of_actions
+from flexdata.report.drawing import plots
 from flexdata.report.drawing.blocks import Block, Chart, Panel, Section
 from flexdata.report.drawing.palette import BAND, SHADE, STYLES, legend_of, series_style
-from flexdata.report.drawing.plots import (
-    axis_limits,
-    draw_heatmap,
-    hide_frame,
-    label_epochs,
-    label_hours,
-    label_y,
-)
 from flexdata.report.formatting import counted, full_name, number
 from flexdata.report.stored.runs import SAVING, StoredRun, StoredTrial
-from flexdata.report.stored.simulation import SimulatedDays
+from flexdata.report.stored.simulation import DRAWN_REFERENCES, SimulatedDays
 
 PRICE_LEVELS = ("cheap", "middle", "dear")
 # An odd number of shades keeps one for doing nothing.
@@ -35,7 +28,6 @@ _POWER_COLOURS = LinearSegmentedColormap.from_list(
 )
 _PSI_LABEL = "Action ψ, from least import (0) to most (1)"
 _MAX_VALUE_LINES = 6
-_REFERENCES = ("plug-in", "timer", "optimal")
 
 
 def section(trial: StoredTrial, simulated: SimulatedDays | str) -> Section:
@@ -104,9 +96,8 @@ def _behaviour_chart(trial: StoredTrial, simulated: SimulatedDays) -> Chart:
     )
     days = counted(len(simulated.dates), "held-out day")
     footnote = f"{days} on a feeder of {counted(trial.feeder_homes, 'home')}."
-    return Chart(
-        "policy-behaviour", "What the policy does, by hour and price", caption, panels, footnote, trial.stale
-    )
+    title = "What the policy does, by hour and price"
+    return Chart("policy-behaviour", title, caption, panels, footnote, trial.stale)
 
 
 def _extremes_text(labelled: tuple[str, Floats]) -> str:
@@ -124,8 +115,8 @@ def _draw_power_maps(maps: dict[str, Floats], most_kw: dict[str, float], *stack:
         )
         axes.set_yticks(np.arange(len(PRICE_LEVELS)) + 0.5, PRICE_LEVELS)
         axes.set_ylabel(label)
-        label_hours(axes)
-        hide_frame(axes)
+        plots.label_hours(axes)
+        plots.hide_frame(axes)
         bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.025, 0, 0.035, 1)))
         ticks = [-top_kw, 0, top_kw] if label == "Charging" else [0, top_kw]
         bar.ax.set_ylim(ticks[0], ticks[-1])
@@ -161,7 +152,8 @@ def _choices_panel(run: StoredRun, states: list[str], psi: Floats, synthetic: tu
     shares = run.choices["share"].to_numpy().reshape(len(states), -1)
 
     def draw(axes: Axes) -> None:
-        draw_heatmap(axes, shares[::-1], [f"{value:.2g}".replace("0.", ".") for value in psi], states[::-1])
+        labels = [f"{value:.2g}".replace("0.", ".") for value in psi]
+        plots.draw_heatmap(axes, shares[::-1], labels, states[::-1])
         axes.set(xlabel=_PSI_LABEL, ylabel="Grid cost")
 
     name, tables = full_name(run.name, run.score.structure), counted(run.choices["tables"][0], "table")
@@ -180,7 +172,7 @@ def _values_panel(run: StoredRun, states: list[str], psi: Floats, synthetic: tup
         for index, row in enumerate(values):
             axes.plot(psi, row, **series_style(index).line_kwargs())
         axes.set_xlabel(_PSI_LABEL)
-        label_y(axes, unit)
+        plots.label_y(axes, unit)
 
     title = f"{full_name(run.name, run.score.structure)}: mean Q-values"
     extremes = f"{number(values.min(), 2)} to {number(values.max(), 2)}"
@@ -191,21 +183,7 @@ def _values_panel(run: StoredRun, states: list[str], psi: Floats, synthetic: tup
 
 def _learning_chart(trial: StoredTrial, run: StoredRun) -> Chart:
     """The run's saving after each epoch, beside the references' savings."""
-    levels = {name: trial.scores[name].saving_p_per_home_hour for name in _REFERENCES}
-    panel = _learning_panel(
-        run, levels, axis_limits(list(levels.values()), run.epochs[SAVING]), trial.synthetic
-    )
-    caption = (
-        "After each epoch, or round of training, the policy is tried on held-out days (dots), so prices "
-        "and weather move its saving against passive too. The curve is the mean of the last five epochs. "
-        "The level lines are the references' means over the scored epochs."
-    )
-    return Chart("learning-curves", "Learning in one run", caption, [panel], trial.footnote, trial.stale)
-
-
-def _learning_panel(
-    run: StoredRun, levels: dict[str, float], limits: tuple[float, float], synthetic: tuple[str, ...]
-) -> Panel:
+    levels = {name: trial.scores[name].saving_p_per_home_hour for name in DRAWN_REFERENCES}
     style, scored = STYLES[run.name], run.epochs.filter("scored")["epoch"]
     epochs, saving = run.epochs["epoch"].to_numpy(), run.epochs[SAVING]
 
@@ -216,11 +194,17 @@ def _learning_panel(
             axes.plot(edges, [level, level], **STYLES[name].line_kwargs())
         axes.plot(epochs, saving.to_numpy(), "o", color=style.colour, alpha=0.35, ms=3, markeredgewidth=0)
         axes.plot(epochs, saving.rolling_mean(5, min_samples=1).to_numpy(), **style.line_kwargs())
-        label_epochs(axes, limits)
+        plots.label_epochs(axes, plots.axis_limits(list(levels.values()), saving))
 
     title = full_name(run.name, run.score.structure)
     alt = (
         f"The saving of {title} by epoch, in p per home-hour: {number(saving[0], 1)} in the first, and a "
         f"mean of {number(run.score.saving_p_per_home_hour, 1)} in the scored ones."
     )
-    return Panel(title, alt, draw, synthetic, [*legend_of([run.name, *levels]), ("scored", BAND)])
+    panel = Panel(title, alt, draw, trial.synthetic, [*legend_of([run.name, *levels]), ("scored", BAND)])
+    caption = (
+        "After each epoch, or round of training, the policy is tried on held-out days (dots), so prices "
+        "and weather move its saving against passive too. The curve is the mean of the last five epochs. "
+        "The level lines are the references' means over the scored epochs."
+    )
+    return Chart("learning-curves", "Learning in one run", caption, [panel], trial.footnote, trial.stale)

@@ -37,9 +37,8 @@ def method_section(trial: StoredTrial) -> Section:
     if away_kwh >= 0.005:
         costed = "costed" if trial.model.prices_away_charge else "not costed"
         text += f" Cars also took {number(away_kwh, 2)} kWh a home-day elsewhere, which is {costed}."
-    settings = Table(
-        "Every setting of the scenario", ["Setting", "Value"], list(_settings(asdict(trial.scenario)))
-    )
+    rows = list(_settings(asdict(trial.scenario)))
+    settings = Table("Every setting of the scenario", ["Setting", "Value"], rows)
     return Section("terms", "Method and settings", [text, settings], summary)
 
 
@@ -94,9 +93,8 @@ def other_runs_section(runs: pl.DataFrame, trial: StoredTrial) -> Section:
         if load_scenario(json.loads(run["scenario"])) == load_scenario("replication")
     ]
     if not replications:
-        return Section(
-            "others", "Other runs", blocks, f"{counted(len(runs), 'run')} on other days or settings."
-        )
+        summary = f"{counted(len(runs), 'run')} on other days or settings."
+        return Section("others", "Other runs", blocks, summary)
     summary = paper_comparison(replications[0]["saving_percent"], replications[0]["share_of_optimum"])
     if synthetic := replications[0]["synthetic"]:
         summary += f" {synthetic_text(synthetic)}."

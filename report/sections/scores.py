@@ -1,6 +1,6 @@
 """Every controller's scores on the leading run's days, their caveats, and where the saving comes from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 from flexdata.core.clock import HOURS_PER_DAY
@@ -57,9 +57,8 @@ _PART_LABELS = {
 
 def section(trial: StoredTrial) -> Section:
     """Every controller's scores, side by side."""
-    others = describe_controllers(
-        (name for name in trial.scores if name not in trial.headline_controllers), trial.model
-    )
+    names = [name for name in trial.scores if name not in trial.headline_controllers]
+    others = describe_controllers(names, trial.model)
     return Section("scores", "All the controllers", [others, _scores_chart(trial), _scores_table(trial)])
 
 
@@ -102,35 +101,26 @@ def _scores_table(trial: StoredTrial) -> Table:
 
 def caveats_section(trial: StoredTrial) -> Section:
     """What to know before trusting the headline. Each point is made only where it applies."""
-    return Section("caveats", "Bear in mind", [Definitions(list(_caveats(trial)))])
-
-
-def _caveats(trial: StoredTrial) -> Iterator[tuple[str, str]]:
-    own = trial.chosen.score
-    yield from _rival_caveats(trial)
-    yield from _paper_caveats(trial) if trial.model.is_paper_model else _street_caveats(trial)
-    if own.least_home_saving_p_per_hour < -0.005:
-        loss = number(-own.least_home_saving_p_per_hour, 2)
-        yield (
-            "Not every home gains",
-            f"The worst-off home costs {loss} p an hour more than if all were passive.",
+    caveats = _rival_caveats(trial)
+    caveats |= _paper_caveats(trial) if trial.model.is_paper_model else _street_caveats(trial)
+    if (loss_p := -trial.chosen.score.least_home_saving_p_per_hour) > 0.005:
+        caveats["Not every home gains"] = (
+            f"The worst-off home costs {number(loss_p, 2)} p an hour more than if all were passive."
         )
     if (scale := trial.scenario.costs.price_scale) != 1:
-        yield (
-            "Prices are scaled",
-            f"This scenario multiplies the tariff by {scale:g}, so these are not real bills.",
+        caveats["Prices are scaled"] = (
+            f"This scenario multiplies the tariff by {scale:g}, so these are not real bills."
         )
     if trial.represents_study:
-        yield (
-            "This is one run of a study",
+        caveats["This is one run of a study"] = (
             "It is the median repeat of the study's best strategy, on its largest street. The spread is "
-            "below.",
+            "below."
         )
     else:
-        yield (
-            "This is one seed",
-            "Small gaps may be chance. `flexdata compare` repeats the training to show the spread.",
+        caveats["This is one seed"] = (
+            "Small gaps may be chance. `flexdata compare` repeats the training to show the spread."
         )
+    return Section("caveats", "Bear in mind", [Definitions(list(caveats.items()))])
 
 
 def _cost_gap_text(one: Score, other: Score) -> str:
@@ -143,70 +133,68 @@ def _cost_gap_text(one: Score, other: Score) -> str:
     return f"{size} {'less' if one.cost_gbp < other.cost_gbp else 'more'} than {other.strategy}"
 
 
-def _rival_caveats(trial: StoredTrial) -> Iterator[tuple[str, str]]:
+def _rival_caveats(trial: StoredTrial) -> dict[str, str]:
+    caveats = {}
     rule, learned = best_rule(trial), sorted((run.score for run in trial.runs), key=lambda s: s.cost_gbp)
     if is_cheaper(learned[0], trial.chosen.score):
         run_id = next(run.run_id for run in trial.runs if run.score is learned[0])
-        yield (
-            f"“{learned[0].strategy}” does better",
+        caveats[f"“{learned[0].strategy}” does better"] = (
             f"It costs {_cost_gap_text(learned[0], trial.chosen.score)}. `flexdata report --run {run_id}` "
-            "leads with it.",
+            "leads with it."
         )
     if beaten := [score for score in learned if is_cheaper(rule, score)]:
         gaps = "; ".join(f"“{score.strategy}” costs {_cost_gap_text(score, rule)}" for score in beaten[:3])
-        yield (
-            f"A simple rule beats {join_words(s.strategy for s in beaten)}",
-            f"{gaps}. That rule needs no learning.",
+        caveats[f"A simple rule beats {join_words(s.strategy for s in beaten)}"] = (
+            f"{gaps}. That rule needs no learning."
         )
+    return caveats
 
 
-def _street_caveats(trial: StoredTrial) -> Iterator[tuple[str, str]]:
+def _street_caveats(trial: StoredTrial) -> dict[str, str]:
+    caveats = {}
     costs, bills_gbp = trial.scenario.costs, trial.paid_gbp_per_home_day()[1]
     if (gap_gbp := bills_gbp[trial.chosen.name] - bills_gbp["timer"]) >= 0.005:
-        yield (
-            "A timer's bill is lower",
+        caveats["A timer's bill is lower"] = (
             f"Each home would pay {pounds(gap_gbp)} a day less. Households do not pay for overload, so their "
-            "tariff gives them no reason to spare the cable.",
+            "tariff gives them no reason to spare the cable."
         )
-    yield (
-        "Four prices are assumptions",
+    caveats["Four prices are assumptions"] = (
         f"A kWh of overload costs {pounds(costs.overload_gbp_per_kwh)}, a °C-hour of discomfort "
         f"{pounds(costs.discomfort_gbp_per_degree_hour)}, a kWh that a car lacks in the morning "
-        f"{pounds(costs.unready_gbp_per_kwh)}, and one charged on the road {pounds(costs.away_gbp_per_kwh)}.",
+        f"{pounds(costs.unready_gbp_per_kwh)}, and one charged on the road {pounds(costs.away_gbp_per_kwh)}."
     )
-    yield (
-        "The cable is three limits",
+    caveats["The cable is three limits"] = (
         "These scores take no account of voltage. `flexdata network` checks a run on real cables, by power "
-        "flow.",
+        "flow."
     )
+    return caveats
 
 
-def _paper_caveats(trial: StoredTrial) -> Iterator[tuple[str, str]]:
+def _paper_caveats(trial: StoredTrial) -> dict[str, str]:
+    caveats = {}
     own, passive, plug_in = trial.chosen.score, trial.scores["passive"], trial.scores["plug-in"]
     usual_kwh = plug_in.throughput_kwh_per_home_day
     against = (
         f"“{own.strategy}” costs {_cost_gap_text(own, passive)}, which is how the paper states its savings."
     )
     if is_cheaper(plug_in, passive) and passive.throughput_kwh_per_home_day > 1.5 * usual_kwh:
-        yield (
-            "Passive is an easy baseline",
+        caveats["Passive is an easy baseline"] = (
             f"{against} But passive fills each car and then dumps the surplus. Just plugging in costs "
-            f"{_cost_gap_text(plug_in, passive)}.",
+            f"{_cost_gap_text(plug_in, passive)}."
         )
     else:
-        yield "Against passive", against
+        caveats["Against passive"] = against
     if own.throughput_kwh_per_home_day > 2 * usual_kwh + 1:
-        yield (
-            "Batteries work harder",
+        caveats["Batteries work harder"] = (
             f"Cars charge and discharge {significant(own.throughput_kwh_per_home_day, 2)} kWh a home-day, "
             f"against {significant(usual_kwh, 2)} kWh for plug-in. That takes chargers that can feed power "
-            "back.",
+            "back."
         )
-    yield (
-        "This is the paper's model",
+    caveats["This is the paper's model"] = (
         "Homes know their trips, cool rooms cost nothing and the cable has no limit. "
-        "`flexdata train --strategy plan --preset uk-street` takes those away.",
+        "`flexdata train --strategy plan --preset uk-street` takes those away."
     )
+    return caveats
 
 
 def savings_p_per_home_hour(own: Score, baseline: Score, home_hours: int) -> dict[str, float]:
@@ -247,9 +235,7 @@ def saving_section(trial: StoredTrial) -> Section:
 def _saving_panel(
     trial: StoredTrial, name: str, parts: dict[str, float], limits: tuple[float, float]
 ) -> Panel:
-    format_value = partial(number, decimals=2)
-    alt = f"The saving of {name}, in p per home-hour: " + ", ".join(
-        f"{k} {format_value(v)}" for k, v in parts.items()
-    )
-    draw = partial(draw_bars, SAVING_LABEL, parts, [STYLES[name].colour], format_value, limits)
+    values = ", ".join(f"{part} {number(pence, 2)}" for part, pence in parts.items())
+    alt = f"The saving of {name}, in p per home-hour: {values}"
+    draw = partial(draw_bars, SAVING_LABEL, parts, [STYLES[name].colour], partial(number, decimals=2), limits)
     return Panel(name, alt, draw, trial.synthetic, heights_in=(ROW_IN * len(parts),), left_in=1.05)

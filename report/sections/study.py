@@ -11,17 +11,9 @@ from matplotlib.ticker import NullLocator
 
 from flexdata.learn.results.outcomes import settings_text, value_text
 from flexdata.learn.strategies.names import STRUCTURES, structures_of
+from flexdata.report.drawing import plots
 from flexdata.report.drawing.blocks import Block, Chart, Note, Panel, Section, Table
 from flexdata.report.drawing.palette import STYLES, legend_of
-from flexdata.report.drawing.plots import (
-    ROW_IN,
-    SAVING_LABEL,
-    axis_limits,
-    label_epochs,
-    label_rows,
-    label_y,
-    zero_line,
-)
 from flexdata.report.formatting import (
     capitalised,
     counted,
@@ -108,7 +100,7 @@ def homes_chart(study: StoredStudy) -> Chart:
         caption += " The study has one size; `flexdata compare --homes 1,10,30` would show the trend."
     else:
         references = rows.filter(pl.col("structure").is_null())
-        limits = axis_limits(rows["lower"], rows["upper"])
+        limits = plots.axis_limits(rows["lower"], rows["upper"])
         groups = list(_panel_groups(rows)) or [("Reference controllers", rows.clear())]
         panels = [
             _sizes_panel(title, pl.concat([references, group]), limits, study) for title, group in groups
@@ -122,13 +114,13 @@ def _sizes_panel(title: str, rows: pl.DataFrame, limits: tuple[float, float], st
 
     def draw(axes: Axes) -> None:
         _draw_bands(axes, rows, "homes", marked=True)
-        zero_line(axes)
+        plots.zero_line(axes)
         axes.set_xscale("log")
         ticks = _spaced_ticks(sizes)
         axes.set_xticks(ticks, list(map(number, ticks)))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set_xlabel("Number of homes (log scale)")
-        label_y(axes, SAVING_LABEL, limits)
+        plots.label_y(axes, plots.SAVING_LABEL, limits)
 
     trends = _trends(rows, "median")
     alt = f"{title}: median saving in p per home-hour, from {sizes[0]:,} to {sizes[-1]:,} homes: {trends}."
@@ -154,19 +146,19 @@ def _one_size_panel(rows: pl.DataFrame, study: StoredStudy) -> Panel:
             colour = STYLES[row["strategy"]].colour
             axes.plot([row["lower"], row["upper"]], [index, index], color=colour, linewidth=5, alpha=0.35)
             axes.plot(row["median"], index, "o", color=colour, markersize=5)
-        label_rows(axes, names, SAVING_LABEL)
+        plots.label_rows(axes, names, plots.SAVING_LABEL)
         axes.grid(True, axis="y")
 
     title = f"With {counted(study.sizes[0], 'home')}"
     medians = ", ".join(f"{name} {number(row['median'], 1)}" for name, row in zip(names, ranked, strict=True))
     alt = f"{title}, the median savings in p per home-hour are: {medians}."
-    return Panel(title, alt, draw, study.synthetic, heights_in=(ROW_IN * len(names),), left_in=1.1)
+    return Panel(title, alt, draw, study.synthetic, heights_in=(plots.ROW_IN * len(names),), left_in=1.1)
 
 
 def _curves_chart(study: StoredStudy) -> Chart:
     """The saving by epoch, on the study's largest street."""
     rows = study.curves.filter(homes=study.sizes[-1])
-    limits, panels = axis_limits(rows["lower"], rows["upper"]), []
+    limits, panels = plots.axis_limits(rows["lower"], rows["upper"]), []
     for title, group in _panel_groups(rows):
         last = group.filter(epoch=group["epoch"].max())
         ends = ", ".join(
@@ -182,7 +174,7 @@ def _curves_chart(study: StoredStudy) -> Chart:
 
 def _draw_epoch_bands(rows: pl.DataFrame, limits: tuple[float, float], axes: Axes) -> None:
     _draw_bands(axes, rows, "epoch", marked=rows["epoch"].n_unique() == 1)
-    label_epochs(axes, limits)
+    plots.label_epochs(axes, limits)
 
 
 def _sweep_finding(study: StoredStudy) -> str:
@@ -219,7 +211,7 @@ def sweep_chart(study: StoredStudy) -> Chart:
     every = pl.concat(frames.values(), how="vertical_relaxed")
     figures = (COST, SAVING if every["overload_kwh"].has_nulls() else "overload_kwh")
     limits = {
-        figure: axis_limits(
+        figure: plots.axis_limits(
             every[f"lower_quartile_{figure}"], every[f"upper_quartile_{figure}"], zero=figure != COST
         )
         for figure in figures
@@ -248,7 +240,7 @@ def _sweep_panel(
     def draw(*stack: Axes) -> None:
         for axes, figure in zip(stack, limits, strict=True):
             _draw_bands(axes, _quartiles_of(rows, figure), "x", marked=True)
-            label_y(axes, _SWEEP_LABELS[figure], limits[figure])
+            plots.label_y(axes, _SWEEP_LABELS[figure], limits[figure])
             axes.set_xlabel(along)
             if positions is not values:
                 labels = [

@@ -56,12 +56,9 @@ def section(contents: Contents, trial: StoredTrial, day: ExampleDay | str) -> Se
 
 def section_without_runs(contents: Contents) -> Section:
     """The first screen when nothing has been trained: counts of the data, and the next command."""
-    blocks: list[Block] = [
-        Note(page_headline(contents), "headline"),
-        *_synthetic_notes(contents),
-        _data_counts(contents),
-    ]
-    return Section("answer", "The answer", [*blocks, Note(f"Next, run {_next_command(contents)}.")])
+    blocks: list[Block] = [Note(page_headline(contents), "headline"), *_synthetic_notes(contents)]
+    blocks += [_data_counts(contents), Note(f"Next, run {_next_command(contents)}.")]
+    return Section("answer", "The answer", blocks)
 
 
 def _setting_text(trial: StoredTrial) -> str:

@@ -9,6 +9,7 @@ from flexdata.features.cars import is_outdated
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.summary import Coverage
 from flexdata.learn.results.storing import collect_pending
+from flexdata.report.formatting import KIND_TITLES, flagged
 from flexdata.report.stored.network import StoredNetwork, read_network
 from flexdata.report.stored.runs import StoredTrial, incomparable_runs, matching_study, read_trial
 from flexdata.report.stored.study import StoredStudy, read_stored_study
@@ -63,10 +64,18 @@ _QUERIES = {
 
 @dataclass(frozen=True)
 class Stage:
-    """The latest use of features, fit-markov or validate."""
+    """The state of a stage of the pipeline, such as the latest use of features, fit-markov or validate."""
 
     synthetic: tuple[str, ...]
     stale: bool
+
+    def synthetic_of(self, kind: str) -> tuple[str, ...]:
+        """The synthetic inputs of a figure that rests on one kind of data: that kind, or none."""
+        return (kind,) if kind in self.synthetic else ()
+
+    def title_of(self, kind: str) -> str:
+        """A kind's name in a table, such as "Load (synthetic)"."""
+        return flagged(KIND_TITLES[kind], "synthetic", kind in self.synthetic)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from flexdata.warehouse.provenance import synthetic_kinds
 
 # Enough to see a pattern, and few enough for `plan` to solve in a second or two.
 _HOME_DAYS, _MAX_DAYS = 300, 30
-_REFERENCES = ("plug-in", "timer", "optimal")
+DRAWN_REFERENCES = ("plug-in", "timer", "optimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,11 @@ def _simulate(trial: StoredTrial, inputs: Inputs, progress: Progress) -> Simulat
     exams = replace(exams, spans=spans, scored=len(spans))
     method = parse_policy(run.policy_json, f"run {run.run_id}").method
     episodes = tuple(exams.episodes(scenario, homes))
-    steps: dict[str, list[Records]] = {name: [] for name in (*_REFERENCES, run.name)}
+    steps: dict[str, list[Records]] = {name: [] for name in (*DRAWN_REFERENCES, run.name)}
     progress("Replaying days", 0, len(episodes))
     for index, episode in enumerate(episodes, start=1):
         steps[run.name].append(run_locally(method, episode))
-        for name, records in reference_steps(_REFERENCES, episode).items():
+        for name, records in reference_steps(DRAWN_REFERENCES, episode).items():
             steps[name].append(records)
         progress("Replaying days", index, len(episodes))
     synthetic = tuple(sorted({*trial.synthetic, *synthetic_kinds(inputs.files)}))
