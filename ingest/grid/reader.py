@@ -21,6 +21,7 @@ from flexdata.ingest.summary import IngestSummary
 from flexdata.ingest.synthetic import SYNTHETIC_COLUMN, outdated_grid_stand_ins
 from flexdata.ingest.tables.files.discovery import Paths, RawFile
 from flexdata.ingest.tables.shapes import reshaped
+from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import open_table
 from flexdata.ingest.tables.times.stamps import DateOrder
@@ -104,6 +105,9 @@ def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
     entry = ledger.begin(file, part, stays)
     entry.kinds, entry.synthetic = {"grid"}, layout.header.index(SYNTHETIC_COLUMN) is not None
     entry.decisions += table.decisions
+    used = layout.times.indexes.union(*(source.columns for source in layout.sources.values()))
+    why = "they were not read as any series; --column ROLE=NAME takes one"
+    entry.decisions += Sheet(table, layout.header).unused_columns(used, why)
     ledger.notices += notices
     _store(ledger, entry, read_rows(entry, table, layout, options, ledger.notices))
 

@@ -9,7 +9,7 @@ from flexdata.ingest.grid.columns import series_from_name, tariff_kind
 from flexdata.ingest.grid.intervals import lengths_by_stamp
 from flexdata.ingest.grid.units import PriceOptions, non_price_unit, price_unit
 from flexdata.ingest.tables.files.discovery import found_files
-from tests.ingest.kit import meter_lines, rejects_of
+from tests.ingest.kit import decided, meter_lines, rejects_of
 
 EXPORT, SUN = "export_price_p_per_kwh", "sun_w_per_m2"
 NAMES = {
@@ -182,3 +182,11 @@ def test_a_dry_run_shows_the_first_rows_and_stores_nothing(bench):
     )
     shown = [(f"{row['time_utc']:%H:%M}", row["price_p_per_kwh"]) for row in summary.first_rows]
     assert (shown, bench.series()) == ([("23:00", 25), ("23:30", -2)], {})
+
+
+def test_columns_of_numbers_that_were_not_read_are_named(bench):
+    header = "time,price (p/kWh),carbon actual,carbon forecast,Wind (MW),Remark"
+    summary = bench.read("grid", meter_lines("2024-01-01", ["20,150,160,900,calm"] * 4, header=header))
+    assert decided(summary, "unused columns").choice == "'Wind (MW)'"
+    summary = bench.read("grid", meter_lines("2024-01-01", [20] * 4, header="time,price (p/kWh)"))
+    assert "unused columns" not in {each.topic for each in summary.files[0].decisions}
