@@ -11,12 +11,16 @@ from flexdata.cli.learn.options import (
     ControllerName,
     DayCount,
     PolicyFile,
+    Preset,
     RunId,
+    ScenarioFile,
+    Sets,
     TraceOut,
     WholeWindow,
+    changes_of,
     listed,
+    scenario_source,
 )
-from flexdata.cli.learn.scenarios import Preset, ScenarioFile, Sets, changes_of, scenario_source
 from flexdata.cli.options import From, Json, Seed, To, day_of, warehouse_of
 from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 

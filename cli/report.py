@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flexdata.cli.ingest.summary import show_coverage
-from flexdata.cli.learn.scores import print_figures
+from flexdata.cli.learn.tables import print_figures
 from flexdata.cli.options import Json, Seed, warehouse_of
 from flexdata.cli.output import notify, print_json, print_table, progress_bars, say, synthetic_label
 from flexdata.core.progress import Progress

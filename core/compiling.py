@@ -2,13 +2,14 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.cpython.unsafe.tuple import tuple_setitem
 from numpy.typing import NDArray
 
 from flexdata.core.progress import log
@@ -17,12 +18,18 @@ Records: TypeAlias = NDArray[Any]
 """A structured array. Compiled code reads its rows' fields as attributes, which mypy cannot follow."""
 Record: TypeAlias = Any
 
+with_item = cast(Callable[[Any, int, float], Any], tuple_setitem)
+"""In compiled code, a copy of a tuple with the item at one index replaced."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (flexdata[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile once and keep it on disk. No fast-math: a home's result must not depend on its SIMD lane."""
+    """Compile a function that Python calls, and keep the result on disk.
+
+    There is no fast-math, since a home's result must not depend on its SIMD lane.
+    """
     # numba watches only a loop's own file, but names its cache after the function.
     function.__qualname__ += f"_{_source_digest(function.__module__)}"
     try:
@@ -34,18 +41,38 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
 
 
-def routine(function: _Function, **options: Any) -> _Function:
-    """A function that only kernels call. Leaving out its Python wrappers saves compile time."""
+def jit_internal(function: _Function, **options: Any) -> _Function:
+    """Compile a function that only compiled code calls. Leaving out its Python wrappers saves time."""
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
-def part(function: _Function) -> _Function:
-    """A routine so small that it is inlined."""
-    return routine(function, forceinline=True)
+def jit_inline(function: _Function) -> _Function:
+    """As `jit_internal`, and inline it wherever it is called."""
+    return jit_internal(function, forceinline=True)
 
 
-@part
+def call_each(functions: Sequence[Callable[..., Any]]) -> Callable[..., tuple[Any, ...]]:
+    """A compiled function that calls each of these with its own arguments, and returns their results.
+
+    Compiled code cannot loop over a list of functions, so the loop is unrolled here, before compiling.
+    """
+    *earlier, last = functions
+    call_earlier = call_each(earlier) if earlier else _call_none
+
+    def call(*arguments: Any) -> tuple[Any, ...]:
+        return call_earlier(*arguments) + (last(*arguments),)  # noqa: RUF005, as numba cannot unpack here
+
+    call.__qualname__ += f".{last.__name__}_{len(earlier)}"  # the name of its machine code
+    return jit_inline(call)
+
+
+@jit_inline
+def _call_none(*_: Any) -> tuple[Any, ...]:
+    return ()
+
+
+@jit_inline
 def clip(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
 

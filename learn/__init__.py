@@ -8,16 +8,16 @@ if TYPE_CHECKING:
     from flexdata.learn.control.custom import Decision, Observation, StoreDecision
     from flexdata.learn.experiments.comparison import compare, resume_study
     from flexdata.learn.experiments.evaluation import Evaluation, evaluate
-    from flexdata.learn.experiments.replaying import Bill, Replay, replay
+    from flexdata.learn.experiments.replay import Bill, Replay, replay
     from flexdata.learn.experiments.training import Training, train
-    from flexdata.learn.live.controller import Controller
-    from flexdata.learn.live.deciding import HomeController, Instruction
+    from flexdata.learn.live.home_controller import HomeController, Instruction
+    from flexdata.learn.live.paper_controller import Controller
     from flexdata.learn.results.runs import export_policy
     from flexdata.learn.results.scores import Score
     from flexdata.learn.results.studies import Study
     from flexdata.learn.scenario.files import load_scenario
     from flexdata.learn.scenario.presets import Scenario
-    from flexdata.learn.strategies.qlearning.own import Transition
+    from flexdata.learn.strategies.qlearning.custom import Transition
 
 __all__ = [
     "Bill",
@@ -46,16 +46,16 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "experiments.comparison": ["compare", "resume_study"],
-        "live.controller": ["Controller"],
-        "live.deciding": ["HomeController", "Instruction"],
+        "live.paper_controller": ["Controller"],
+        "live.home_controller": ["HomeController", "Instruction"],
         "control.custom": ["Decision", "Observation", "StoreDecision"],
         "experiments.evaluation": ["Evaluation", "evaluate"],
-        "experiments.replaying": ["Bill", "Replay", "replay"],
+        "experiments.replay": ["Bill", "Replay", "replay"],
         "results.runs": ["export_policy"],
         "scenario.presets": ["Scenario"],
         "scenario.files": ["load_scenario"],
         "results.scores": ["Score"],
-        "strategies.qlearning.own": ["Transition"],
+        "strategies.qlearning.custom": ["Transition"],
         "results.studies": ["Study"],
         "experiments.training": ["Training", "train"],
     },

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
-from flexdata.core.compiling import kernel, part
+from flexdata.core.compiling import jit_inline, kernel
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.markov.model import (
     EITHER,
@@ -45,7 +45,7 @@ class Span(NamedTuple):
     sun_score: Floats  # the date's sun as a normal score, or NaN
 
 
-@part
+@jit_inline
 def _mix(bits: np.uint64) -> np.uint64:
     """SplitMix64's output function."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -53,30 +53,30 @@ def _mix(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@part
+@jit_inline
 def _to_unit(bits: np.uint64) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@part
+@jit_inline
 def _uniform(key: int, home: int, step: int, use: int) -> float:
     own = _mix(np.uint64(key) + np.uint64(home) * np.uint64(0xD1B54A32D192ED03))
     return _to_unit(_mix(own + np.uint64(step * _USES + use + 1) * np.uint64(0x9E3779B97F4A7C15)))
 
 
-@part
+@jit_inline
 def _normal(key: int, home: int, step: int) -> float:
     radius = np.sqrt(-2 * np.log(1 - _uniform(key, home, step, _RADIUS)))
     return float(radius * np.cos(2 * np.pi * _uniform(key, home, step, _ANGLE)))
 
 
-@part
+@jit_inline
 def _home_quantile(key: int, stride: int, home: int) -> float:
     """Which real home this one follows, from 0 to 1, by a low-discrepancy (Weyl) sequence."""
     return _to_unit(np.uint64(key) + np.uint64(home) * np.uint64(stride))
 
 
-@part
+@jit_inline
 def _bisect(cdf: Any, low: int, high: int, value: float) -> int:
     """The first position from `low` whose entry is above `value`, or else the last before `high`."""
     high -= 1
@@ -89,12 +89,12 @@ def _bisect(cdf: Any, low: int, high: int, value: float) -> int:
     return low
 
 
-@part
+@jit_inline
 def _round_kwh(kwh: float) -> float:
     return float(np.floor(kwh * STEPS_PER_KWH + 0.5) / STEPS_PER_KWH)
 
 
-@part
+@jit_inline
 def _next_bank(
     chain: ClusterChain, habit: int, bank: int, weekend: int, month: int, draw: float, weights: Floats
 ) -> int:
@@ -128,7 +128,7 @@ def simulate_clusters(chain: ClusterChain, span: Span, banks: Ints) -> None:
             )
 
 
-@part
+@jit_inline
 def _gamma_step(steps: Floats, bank: int, next_bank: int, score: float) -> float:
     last = steps.shape[2] - 1
     position = min(max((score + MAX_SCORE) / (2 * MAX_SCORE), 0.0), 1.0) * last
@@ -137,7 +137,7 @@ def _gamma_step(steps: Floats, bank: int, next_bank: int, score: float) -> float
     return float(low + (high - low) * (position - below))
 
 
-@part
+@jit_inline
 def _total_kwh(scales: Floats, kwh: Float32s, month: int, rank: int, scale: float) -> float:
     """Quantile mapping: the real home's daily total at the quantile that `scale` has in the chain."""
     above = 1
@@ -148,7 +148,7 @@ def _total_kwh(scales: Floats, kwh: Float32s, month: int, rank: int, scale: floa
     return float((1 - along) * kwh[month, rank, above - 1] + along * kwh[month, rank, above])
 
 
-@part
+@jit_inline
 def _similar_day(sizes: Floats, low: int, high: int, size: float, draw: float) -> int:
     """Draw one of the pool's days nearest in size, as a profile's shape depends on its total."""
     near = min(max(int(_NEAR_SHARE * (high - low)), _NEAR_LEAST), high - low)

@@ -121,7 +121,7 @@ def _study_section(stored: StoredStudy, trial: StoredTrial, matches_run: bool) -
     section = study.section(stored)
     studied = stored.first_setting.results["strategy"]
     if new := [name for name in CONTROLLER_ORDER if name in studied and name not in trial.scores]:
-        section = replace(section, blocks=[describe_controllers(new, trial.model), *section.blocks])
+        section = replace(section, blocks=[describe_controllers(new, trial.assumptions), *section.blocks])
     if not matches_run:
         caution = "On other settings or dates than the run above."
         section = replace(section, summary=f"{caution} {section.summary}")

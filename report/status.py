@@ -95,7 +95,7 @@ def read_status(warehouse: PathLike) -> Status:
 def _collect(warehouse: PathLike) -> tuple[str, ...]:
     if not pending_files(warehouse):
         return ()
-    from flexdata.learn.results.storing import collect_pending  # brings in numba
+    from flexdata.learn.results.runs import collect_pending
 
     try:
         collect_pending(warehouse)

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from flexdata.core.errors import FlexdataError, whole
 from flexdata.core.files import PathLike, refuse_overwrite
-from flexdata.learn.results.outcomes import value_text
-from flexdata.learn.results.storing import collect_pending
-from flexdata.learn.results.tally import PARTS
+from flexdata.learn.results.metrics import PARTS
+from flexdata.learn.results.runs import collect_pending
+from flexdata.learn.results.studies import value_text
 from flexdata.report.drawing.blocks import Chart, Panel
 from flexdata.report.drawing.palette import INK, SeriesStyle
 from flexdata.report.drawing.plots import ROW_IN, SAVING_LABEL, axis_limits, label_rows

@@ -17,7 +17,7 @@ from benchmarks.learn.inputs import fitted_warehouse
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.learn import load_scenario
 from flexdata.learn.control.references import reference_steps
-from flexdata.learn.experiments.exams import set_exams
+from flexdata.learn.experiments.learning_loop import evaluation_schedule
 from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.inputs.generated import read_inputs
@@ -53,15 +53,15 @@ class Car:
 
     def __init__(self, episode: Episode, h: int) -> None:
         home, self._rows = episode.homes[h], episode.conditions[:, h]
-        self._levels = np.arange(_levels(home["capacity_kwh"] - home["min_kwh"]) + 1)
+        self._levels = np.arange(_levels(home["car_capacity_kwh"] - home["car_min_kwh"]) + 1)
         self._start, self._rate = (
-            _levels(home["start_kwh"] - home["min_kwh"]),
-            _levels(home["max_charge_kwh"]),
+            _levels(home["car_start_kwh"] - home["car_min_kwh"]),
+            _levels(home["car_max_charge_kwh"]),
         )
         self._used = np.diff(_levels(self._rows["trip_kwh"].cumsum()), prepend=0)
-        price_gbp = episode.tariff["grid_gbp_per_kwh"] / home["efficiency"] + home["wear_gbp_per_kwh"]
+        price_gbp = episode.tariff["grid_gbp_per_kwh"] / home["car_efficiency"] + home["car_wear_gbp_per_kwh"]
         self._buy_gbp, self._away_gbp = _LEVEL_KWH * price_gbp, _LEVEL_KWH * home["away_gbp_per_kwh"]
-        lacking_kwh = self._rows["wanted_kwh"][:, None] - home["min_kwh"] - _LEVEL_KWH * self._levels
+        lacking_kwh = self._rows["ready_kwh"][:, None] - home["car_min_kwh"] - _LEVEL_KWH * self._levels
         self._unready_gbp = home["unready_gbp_per_kwh"] * np.maximum(lacking_kwh, 0)
         self._stock_gbp = episode.terms.stock_gbp_per_kwh * _LEVEL_KWH * (self._start - self._levels)
 
@@ -121,14 +121,14 @@ def run(folder: Path) -> Iterator[Figure]:
     scenario = load_scenario("uk-street")
     with reading(fitted_warehouse(folder)) as con:
         held_out = read_inputs(con, scenario, None, None).held_out(0)
-    exams, history = set_exams(scenario, held_out), held_out.days(_HOMES, _HISTORY_DAYS)
+    schedule, history = evaluation_schedule(scenario, held_out), held_out.days(_HOMES, _HISTORY_DAYS)
     plugged = history.ev_at_home & (history.ev_kwh <= 0)
     drivers = [
         Driver.of(*car, scenario.clock.steps_per_day) for car in zip(history.ev_kwh, plugged, strict=True)
     ]
 
     saving_gbp, lost_gbp = 0.0, {True: 0.0, False: 0.0}
-    for episode in list(exams.episodes(scenario, _HOMES))[-exams.scored :]:
+    for episode in list(schedule.episodes(scenario, _HOMES))[-schedule.scored :]:
         steps = reference_steps(("plug-in", "optimal"), episode)
         saving_gbp += cost_gbp(episode, steps["plug-in"]) - cost_gbp(episode, steps["optimal"])
         for h, driver in enumerate(drivers):

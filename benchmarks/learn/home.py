@@ -9,7 +9,7 @@ from typing import Any
 from benchmarks.harness import Figure, best_seconds, flexdata, python
 from flexdata import ingest, learn, markov
 from flexdata.ingest.synthetic import FIRST_CLNR_ID
-from flexdata.learn.control.rules import RULES
+from flexdata.learn.household.devices.base import RULES
 
 NOW = {
     "time": "2024-03-30T18:10:00Z",

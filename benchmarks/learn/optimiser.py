@@ -12,10 +12,10 @@ from benchmarks.harness import Figure, best_seconds
 from benchmarks.learn.inputs import fitted_warehouse, training_days
 from flexdata.learn.household.costs import cost_gbp, rewards
 from flexdata.learn.household.episode import Episode
-from flexdata.learn.household.simulation import Simulation
+from flexdata.learn.household.psi import follow_psi
 from flexdata.learn.optimiser import solve
+from flexdata.learn.optimiser.general import linear_problem
 from flexdata.learn.optimiser.solve import optimise
-from flexdata.learn.optimiser.statement import linear_problem
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -35,7 +35,7 @@ def run(folder: Path) -> Iterator[Figure]:
     yield Figure("days that fell back on Clarabel", fallback.call_count, at_most=0)
 
     psi = np.random.default_rng(0).random(days[0].conditions.shape)
-    seconds = best_seconds(lambda: [rewards(day, Simulation(day).follow_psi(psi)) for day in days * 500])
+    seconds = best_seconds(lambda: [rewards(day, follow_psi(day.simulation(), psi)) for day in days * 500])
     yield Figure(
         "home-hours simulated a second, with marginal rewards", 5000 * psi.size / seconds, at_least=10**7
     )

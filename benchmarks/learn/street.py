@@ -9,7 +9,6 @@ import numpy as np
 from benchmarks.harness import Figure, best_seconds
 from benchmarks.learn.inputs import fitted_warehouse
 from flexdata.learn import load_scenario
-from flexdata.learn.household.simulation import Simulation
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.optimiser import solve
 from flexdata.learn.optimiser.general import solve_with_clarabel
@@ -25,11 +24,11 @@ def run(folder: Path) -> Iterator[Figure]:
     with mock.patch.object(solve, "_general_solution", wraps=solve._general_solution) as fallback:
         ours_s = best_seconds(lambda: solve.optimise(episode), 2)
     # At Clarabel's default tolerance.
-    whole_s = best_seconds(lambda: solve_with_clarabel(*solve.programme_for(episode), tolerance=1e-8), 1)
+    whole_s = best_seconds(lambda: solve_with_clarabel(solve.episode_qp(episode), tolerance=1e-8), 1)
     detail = f"{ours_s:.1f} s against {whole_s:.1f} s"
     yield Figure(f"optimal under {preset}, times faster than Clarabel", whole_s / ours_s, detail, at_least=2)
     yield Figure("solves that fell back on Clarabel", fallback.call_count, at_most=0)
 
-    wishes = np.random.default_rng(0).normal(0, 2, (*episode.conditions.shape, 4))
-    seconds = best_seconds(lambda: [Simulation(episode).follow_wishes(wishes).size for _ in range(50)])
+    actions = np.random.default_rng(0).normal(0, 2, (*episode.conditions.shape, 4))
+    seconds = best_seconds(lambda: [episode.simulation().follow(actions).size for _ in range(50)])
     yield Figure("home-steps simulated a second", 50 * episode.conditions.size / seconds, at_least=10**7)

@@ -7,7 +7,7 @@ from benchmarks.harness import Figure, best_seconds, flexdata, python
 from benchmarks.learn.inputs import fitted_warehouse, training_days
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.optimiser.general import solve_with_clarabel
-from flexdata.learn.optimiser.solve import programme_for
+from flexdata.learn.optimiser.statement import episode_qp
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -46,4 +46,4 @@ def _times(seconds: float, baseline_s: float) -> str:
 
 
 def _build_and_solve(day: Episode) -> None:
-    solve_with_clarabel(*programme_for(day), tolerance=1e-8)  # Clarabel's default
+    solve_with_clarabel(episode_qp(day), tolerance=1e-8)  # Clarabel's default

@@ -2,10 +2,8 @@
 
 import typer
 
-from flexdata.cli.learn import decide, experiments, figures, replay
+from flexdata.cli.learn import experiments, home
 
 app = typer.Typer()
 app.add_typer(experiments.app)
-app.add_typer(figures.app)
-app.add_typer(replay.app)
-app.add_typer(decide.app)
+app.add_typer(home.app)

@@ -1,7 +1,8 @@
-"""The commands that learn and score policies."""
+"""`train`, `evaluate`, `compare`, `export-policy` and `figures`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,24 +10,25 @@ from flexdata.cli.learn.options import (
     ControllerName,
     DayCount,
     PolicyFile,
-    RunId,
-    TraceOut,
-    WholeWindow,
-    listed,
-)
-from flexdata.cli.learn.scenarios import (
     Preset,
+    RunId,
     ScenarioFile,
     Sets,
     Sweeps,
+    TraceOut,
+    WholeWindow,
     changes_of,
     chosen_scenario,
+    listed,
     scenario_source,
     sweep_of,
 )
-from flexdata.cli.learn.scores import print_scores, print_study, score_json
+from flexdata.cli.learn.tables import print_scores, print_study
 from flexdata.cli.options import From, Json, Seed, To, check_outputs, day_of, warehouse_of
 from flexdata.cli.output import counted, notify, print_json, progress_bars, say, synthetic_label
+
+if TYPE_CHECKING:
+    from flexdata.learn.results.scores import ScoredResult
 
 app = typer.Typer()
 
@@ -74,19 +76,8 @@ def train(
         )
     notify(run.notices)
     if as_json:
-        about = _picked(
-            run,
-            "run_id",
-            "scenario",
-            "homes",
-            "seed",
-            "training_dates",
-            "held_out_dates",
-            "scored_days",
-            "scored_dates",
-            "synthetic",
-        )
-        print_json(about | score_json(run.score) | {"references": list(map(score_json, run.references))})
+        dates = ("training_dates", "held_out_dates", "scored_days", "scored_dates")
+        _print_scored_json(run, ("run_id", "scenario", "homes", "seed", *dates, "synthetic"))
         return
     strategy = f"{run.score.strategy} {run.score.structure}"
     say(f"Run {run.run_id}: {strategy}, {counted(run.homes, 'home')}, {run.scenario}, seed {seed}")
@@ -145,10 +136,7 @@ def evaluate(
         )
     notify(result.notices)
     if as_json:
-        about = _picked(result, "scenario", "homes", "days", "dates", "synthetic")
-        print_json(
-            about | score_json(result.score) | {"references": list(map(score_json, result.references))}
-        )
+        _print_scored_json(result, ("scenario", "homes", "days", "dates", "synthetic"))
         return
     source = f"of {day_file}" if result.dates is None else "from {} to {}".format(*result.dates)
     size = f"{counted(result.homes, 'home')}, {counted(result.days, 'day')}"
@@ -187,19 +175,7 @@ def compare(
         raise typer.BadParameter("--strategies takes names such as MO,TE.")
     from flexdata import learn
 
-    defining = (
-        "strategies",
-        "homes",
-        "repeats",
-        "epochs",
-        "preset",
-        "scenario",
-        "sets",
-        "sweeps",
-        "start",
-        "end",
-        "seed",
-    )
+    defining = context.params.keys() - {"resume", "jobs", "scheduler", "as_json"}
     stated = any(getattr(context.get_parameter_source(name), "name", "") != "DEFAULT" for name in defining)
     with progress_bars() as progress:
         if resume and not stated:
@@ -226,10 +202,8 @@ def compare(
     notify(study.notices)
     rows = [row | {"settings": row.get("settings", {})} for row in study.results.to_dicts()]
     if as_json:
-        print_json(
-            _picked(study, "study_id", "scenario", "repeats", "dates", "synthetic", "sweep")
-            | {"results": rows}
-        )
+        about = _attributes(study, ("study_id", "scenario", "repeats", "dates", "synthetic", "sweep"))
+        print_json(about | {"results": rows})
         return
     dates = "{} to {}".format(*study.dates)
     say(f"Study {study.study_id}: {study.scenario}, {counted(study.repeats, 'repeat')}, {dates}")
@@ -249,5 +223,33 @@ def export_policy(
     say(f"Wrote {learn.export_policy(warehouse_of(context), out, run=run)}.")
 
 
-def _picked(result: object, *names: str) -> dict[str, object]:
+@app.command()
+def figures(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("figures"),
+    study: Annotated[int | None, typer.Option(metavar="ID", help="The latest by default.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Draw a study as the paper does, in PDF and CSV."""
+    from flexdata.report import write_figures
+
+    written = write_figures(warehouse_of(context), out, study=study)
+    notify(written.notices)
+    if as_json:
+        print_json({"study_id": written.study_id, "files": written.files, "synthetic": written.synthetic})
+        return
+    say(f"Study {written.study_id}. {synthetic_label(written.synthetic)}")
+    for file in written.files:
+        say(f"Wrote {file}")
+
+
+def _attributes(result: object, names: Sequence[str]) -> dict[str, object]:
     return {name: getattr(result, name) for name in names}
+
+
+def _print_scored_json(result: "ScoredResult", names: Sequence[str]) -> None:
+    """Print these attributes of a result, then its score's fields, then the references' scores."""
+    own, *references = (
+        vars(one) | {"parts_gbp": one.parts_gbp} for one in (result.score, *result.references)
+    )
+    print_json(_attributes(result, names) | own | {"references": references})

@@ -12,12 +12,13 @@ from flexdata.core.clock import MINUTES_PER_HOUR
 from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
-from flexdata.learn.control.knowledge import run_actor
-from flexdata.learn.control.outlook import Outlook
+from flexdata.learn.control.agent import Actor, Agent, step_by_step
+from flexdata.learn.control.information import InformationSet
+from flexdata.learn.household.devices.heating import thermostat_kwh
 from flexdata.learn.household.episode import Episode
-from flexdata.learn.household.heating import thermostat_kwh
-from flexdata.learn.household.psi import psi_wishes
-from flexdata.learn.household.records import Wish
+from flexdata.learn.household.psi import psi_actions
+from flexdata.learn.household.records import ACTION, blank_actions
+from flexdata.learn.scenario.presets import Scenario
 
 
 @dataclass(frozen=True)
@@ -105,34 +106,44 @@ OwnController: TypeAlias = Callable[[Observation], float | Decision]
 """Returns psi from 0 to 1, or a `Decision`. Either is clipped to the home's hard limits."""
 
 
-def run_own_controller(controller: OwnController, episode: Episode) -> Records:
-    """Each home runs its whole episode in turn, unless dimming makes them go step by step together."""
+@dataclass(frozen=True)
+class FunctionAgent(Agent):
+    """A user's function, asked once for each home and step."""
 
-    def act(outlook: Outlook) -> Floats:
-        answers = (controller(observation_of(outlook, h)) for h in range(len(outlook.homes)))
-        return np.hstack([_wishes(outlook, h, answer) for h, answer in enumerate(answers)])
+    function: OwnController
 
-    if episode.terms.dimming:
-        return run_actor(act, episode)
-    return np.hstack([run_actor(act, episode.only(slice(h, h + 1))) for h in range(len(episode.homes))])
+    def start(self, scenario: Scenario, homes: Records) -> Actor:
+        return self._act
+
+    def run_episode(self, episode: Episode) -> Records | None:
+        """The function may keep state, so homes take whole episodes in turn, unless dimming ties them."""
+        if episode.terms.dimming:
+            return None
+        each = (episode.only(slice(h, h + 1)) for h in range(len(episode.homes)))
+        return np.hstack([step_by_step(self._act, own) for own in each])
+
+    def _act(self, info: InformationSet) -> Floats:
+        answers = (self.function(observation_of(info, h)) for h in range(len(info.homes)))
+        return np.hstack([_actions_of(info, h, answer) for h, answer in enumerate(answers)])
 
 
-def observation_of(outlook: Outlook, h: int) -> Observation:
+def observation_of(info: InformationSet, h: int) -> Observation:
     """What the home in row `h` knows."""
-    home, state, forecast, clock = outlook.homes[h], outlook.state[h], outlook.forecast, outlook.clock
-    coming, now = forecast.conditions[:, h], outlook.present[h]
-    hour, part = divmod(outlook.time, clock.steps_per_hour)
-    costs_gbp, midnight = outlook.tariff["grid_gbp_per_kwh"], outlook.step - outlook.time
+    home, state, forecast, clock = info.homes[h], info.state[h], info.forecast, info.clock
+    coming, now = forecast.conditions[:, h], info.present[h]
+    hour, part = divmod(info.time, clock.steps_per_hour)
+    costs_gbp, midnight = info.tariff["grid_gbp_per_kwh"], info.step - info.time
     return Observation(
         home=int(home["number"]),
         hour=hour,
         minute=part * clock.step_minutes,
         step_minutes=clock.step_minutes,
-        **{name: float(home[name]) for name in ("capacity_kwh", "store_capacity_kwh")},
+        capacity_kwh=float(home["car_capacity_kwh"]),
+        store_capacity_kwh=float(home["store_capacity_kwh"]),
         **{name: float(now[name]) for name in ("load_kwh", "pv_kwh", "setpoint_c")},
         **{name: float(state[name]) for name in ("level_kwh", "store_level_kwh", "backlog_kwh", "air_c")},
-        thermostat_kwh=thermostat_kwh(outlook.homes, outlook.present, outlook.state, h),
-        grid_cost_p_per_kwh=100 * costs_gbp[outlook.step :],
+        thermostat_kwh=thermostat_kwh(info.homes, info.present, info.state, h),
+        grid_cost_p_per_kwh=100 * costs_gbp[info.step :],
         today_grid_cost_p_per_kwh=100 * costs_gbp[midnight : midnight + clock.steps_per_day],
         ev_kwh=coming["trip_kwh"] + coming["foreseen_away_kwh"],
         ev_at_home=coming["at_home"].copy(),
@@ -141,21 +152,26 @@ def observation_of(outlook: Outlook, h: int) -> Observation:
     )
 
 
-def _wishes(outlook: Outlook, h: int, answer: object) -> Floats:
+def _actions_of(info: InformationSet, h: int, answer: object) -> Floats:
+    """The (1, 1, devices) action that an answer for the home in row `h` stands for."""
     if isinstance(answer, Decision):
         store_kwh = (
             answer.store_charge_kwh - answer.store_discharge_kwh if isinstance(answer, StoreDecision) else 0
         )
-        wish = Wish(
-            answer.charge_kwh - answer.discharge_kwh, store_kwh, answer.consumption_kwh, answer.heating_kwh
-        )
-        wishes = np.array([[wish]], dtype=np.float64)
-        if not np.isnan(wishes).any():
-            return wishes
+        asked_kwh = {
+            ACTION.car_kwh: answer.charge_kwh - answer.discharge_kwh,
+            ACTION.store_kwh: store_kwh,
+            ACTION.consumption_kwh: answer.consumption_kwh,
+            ACTION.heating_kwh: answer.heating_kwh,
+        }
+        actions = blank_actions(1, 1)
+        actions[..., list(asked_kwh)] = list(asked_kwh.values())
+        if not np.isnan(actions[..., list(asked_kwh)]).any():
+            return actions
     elif isinstance(answer, Real | np.bool_) and not math.isnan(answer):
         own = slice(h, h + 1)
-        return psi_wishes(
-            outlook.homes[own], outlook.present[own], outlook.state[own], np.clip([float(answer)], 0, 1)
+        return psi_actions(
+            info.homes[own], info.present[own], info.state[own], np.clip([float(answer)], 0, 1)
         )
     raise FlexdataError(
         f"A controller must return psi or a Decision, with no NaN, but it returned {answer!r}."

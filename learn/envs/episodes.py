@@ -1,32 +1,55 @@
-"""Episodes for an outside learner to step through. `interfaces` gives them the usual shapes."""
+"""What the environments share: their series of episodes, and a home's actions, rewards and observations."""
 
+import math
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flexdata.core.clock import HOURS_PER_DAY
+from flexdata.core.compiling import Records, kernel
 from flexdata.core.days import MAX_DAYS, MAX_SEED, Days, Floats, Ints
 from flexdata.core.errors import FlexdataError, unknown, whole
 from flexdata.core.files import PathLike
-from flexdata.learn.control.knowledge import LocalControl
-from flexdata.learn.control.outlook import Outlook
-from flexdata.learn.envs.observations import OBSERVATION_LIMIT, OBSERVATIONS, STREET_OBSERVATIONS, observe
+from flexdata.learn.control.agent import Rollout
+from flexdata.learn.control.information import InformationSet
 from flexdata.learn.household.costs import rewards
-from flexdata.learn.household.episode import make_episode
-from flexdata.learn.household.simulation import Simulation
-from flexdata.learn.household.street import feeder_homes, feeders
+from flexdata.learn.household.episode import Episode, make_episode
+from flexdata.learn.household.psi import follow_psi
+from flexdata.learn.household.records import ACTION, actions_taken, blank_actions, feeder_homes
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.optimiser.solve import optimise
 from flexdata.learn.scenario.files import ScenarioLike, load_scenario
-from flexdata.learn.strategies.qlearning.experience import actions_of_psi, psi_of_actions, psi_taken
+from flexdata.learn.scenario.homes import feeders
+from flexdata.learn.strategies.qlearning.table import actions_of_psi, psi_of_actions, psi_taken
 from flexdata.warehouse.connection import reading
 from flexdata.warehouse.provenance import synthetic_kinds
 
 MAX_ENV_HOMES = 3_000
 DEVICES = ("car", "store", "loads", "heating")
+# Their places in an action. Any other device follows its rule.
+_ACTION_COLUMNS = [ACTION.car_kwh, ACTION.store_kwh, ACTION.consumption_kwh, ACTION.heating_kwh]
 _BLOCK_HOME_DAYS = 300_000
 _NOT_BEGUN = "No episode is under way. Call reset first."
+OBSERVATION_LIMIT = 1_000.0
+OBSERVATIONS = (
+    "time_of_day",
+    "episode_left",
+    "outdoor_10c",
+    *(f"grid_cost_in_{ahead}h_10p_per_kwh" for ahead in range(HOURS_PER_DAY)),
+    "load_kwh",
+    "pv_kwh",
+    "backlog_kwh",
+    "at_home",
+    "at_home_next_6h",
+    "trips_next_24h_10kwh",
+    "level_share",
+    "air_above_setpoint_c",
+    "setpoint_10c",
+)
+STREET_OBSERVATIONS = (*OBSERVATIONS, "store_level_share", "sun_kw_per_m2")
+_FIRST_COST, _FIRST_OWN = OBSERVATIONS.index("grid_cost_in_0h_10p_per_kwh"), OBSERVATIONS.index("load_kwh")
 
 
 class EpisodeLoop:
@@ -49,7 +72,7 @@ class EpisodeLoop:
             raise unknown("reward", reward, ("total", "marginal"))
         self.scenario, self._held_out = load_scenario(scenario), held_out
         self.actions_per_home = len(DEVICES) if per_device else 1
-        self.observations = STREET_OBSERVATIONS if self.scenario.on_street else OBSERVATIONS
+        self.observations = STREET_OBSERVATIONS if self.scenario.assumptions.weather_effects else OBSERVATIONS
         with reading(warehouse) as con:
             self._inputs = read_inputs(con, self.scenario, *window)
         self.synthetic = synthetic_kinds(self._inputs.files)
@@ -59,9 +82,9 @@ class EpisodeLoop:
         ]
         self._psi = psi_of_actions(self.scenario.learning.actions)
         self._seeds: np.random.Generator | None = None
-        self._coming: list[Days] = []
-        self._controls: list[LocalControl] = []
-        self._outlooks: list[Outlook] = []
+        self._queued_days: list[Days] = []
+        self._rollouts: list[Rollout] = []
+        self._infos: list[InformationSet] = []
         self._days: Days | None = None
 
     @property
@@ -72,73 +95,72 @@ class EpisodeLoop:
 
     @property
     def finished(self) -> bool:
-        return not self._controls or self._controls[0].simulation.finished
+        return not self._rollouts or self._rollouts[0].simulation.finished
 
     def reset(self, seed: int | None) -> None:
-        """A first reset without a seed draws one, so that copies of an environment see different days."""
+        """Begin the next episode. With no seed so far it draws one, so that copies see different days."""
         if seed is not None or self._seeds is None:
             seed = int(np.random.default_rng().integers(MAX_SEED) if seed is None else seed) % (MAX_SEED + 1)
-            self._seeds, self._coming = np.random.default_rng(seed), self._block(seed)
-        elif not self._coming:
-            self._coming = self._block(int(self._seeds.integers(MAX_SEED)))
-        days = self._days = self._coming.pop(0)
-        self._controls = [
-            LocalControl(make_episode(self.scenario, homes, days.cut(homes=part)))
-            for part, homes in self._feeders
+            self._seeds, self._queued_days = np.random.default_rng(seed), self._generate_block(seed)
+        elif not self._queued_days:
+            self._queued_days = self._generate_block(int(self._seeds.integers(MAX_SEED)))
+        days = self._days = self._queued_days.pop(0)
+        self._rollouts = [
+            Rollout(make_episode(self.scenario, homes, days.cut(homes=part))) for part, homes in self._feeders
         ]
-        self._outlooks = [control.outlook() for control in self._controls]
+        self._infos = [run.observe() for run in self._rollouts]
 
     def step(self, actions: ArrayLike) -> tuple[Floats, float]:
-        """Each home's reward, and what the step cost all feeders together, in GBP."""
+        """Carry out one step's actions. Returns each home's reward and all feeders' cost, in GBP."""
         if self.finished:
             raise FlexdataError(_NOT_BEGUN)
         shares, earned_gbp, cost_gbp = self._shares_of(actions), np.empty(self.homes), 0.0
-        for index, ((part, _), control) in enumerate(zip(self._feeders, self._controls, strict=True)):
-            simulation = control.simulation
+        for index, ((part, _), run) in enumerate(zip(self._feeders, self._rollouts, strict=True)):
+            simulation = run.simulation
             if self.actions_per_home == 1:
-                steps = simulation.follow_psi(shares[None, part, 0])
+                steps = follow_psi(simulation, shares[None, part, 0])
             else:
-                least, most = simulation.limits()[..., : len(DEVICES)]
-                steps = simulation.follow_wishes((least + shares[part] * (most - least))[None])
-            earned = rewards(simulation.episode, steps, simulation.step - 1, simulation.step)
+                least, most = simulation.limits()[..., _ACTION_COLUMNS]
+                asked = blank_actions(1, len(least))
+                asked[..., _ACTION_COLUMNS] = least + shares[part] * (most - least)
+                steps = simulation.follow(asked)
+            earned = rewards(run.episode, steps, simulation.step - 1, simulation.step)
             earned_gbp[part] = earned.marginal_gbp[0] if self.marginal else earned.total_gbp[0]
             cost_gbp -= float(earned.total_gbp[0])
-            last = simulation.finished
-            self._outlooks[index] = (
-                replace(self._outlooks[index], state=simulation.state()) if last else control.outlook()
-            )
+            if simulation.finished:  # there is no next step, so only the state is new
+                self._infos[index] = replace(self._infos[index], state=simulation.state())
+            else:
+                self._infos[index] = run.observe()
         return earned_gbp, cost_gbp
 
     def observe(self) -> NDArray[np.float32]:
         """(homes, observations). Each row holds only what that home may know."""
         rows = np.empty((self.homes, len(self.observations)), dtype=np.float32)
-        for (part, _), control, outlook in zip(self._feeders, self._controls, self._outlooks, strict=True):
-            observe(outlook, 1 - control.simulation.step / len(control.simulation.episode), rows[part])
+        for (part, _), run, info in zip(self._feeders, self._rollouts, self._infos, strict=True):
+            fill_observations(info, 1 - run.simulation.step / len(run.episode), rows[part])
         return rows.clip(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, out=rows)
 
     def demonstrations(self) -> Floats | Ints:
-        if not self._controls:
+        """The optimiser's actions through the whole of the current episode."""
+        if not self._rollouts:
             raise FlexdataError(_NOT_BEGUN)
-        shares = np.hstack(
-            [self._optimal_shares(Simulation(one.simulation.episode)) for one in self._controls]
-        )
+        shares = np.hstack([self._optimal_shares(one.episode) for one in self._rollouts])
         return actions_of_psi(shares, len(self._psi)) if self.discrete else shares
 
-    def _optimal_shares(self, simulation: Simulation) -> Floats:
-        steps = optimise(simulation.episode)
+    def _optimal_shares(self, episode: Episode) -> Floats:
+        steps = optimise(episode)
         if self.actions_per_home == 1:
-            return psi_taken(steps, rewards(simulation.episode, steps))
-        flows = (steps[f"{name}charge_kwh"] - steps[f"{name}discharge_kwh"] for name in ("", "store_"))
-        shares = []
-        for wishes in np.stack([*flows, steps["consumption_kwh"], steps["heating_kwh"]], axis=2)[1:]:
-            least, most = simulation.limits()[..., : len(DEVICES)]
-            shares.append((wishes - least) / np.maximum(most - least, 1e-9))
-            simulation.follow_wishes(wishes[None])
+            return psi_taken(steps, rewards(episode, steps))
+        simulation, shares = episode.simulation(), []
+        for actions in actions_taken(steps[1:]):
+            least, most = simulation.limits()
+            shares.append(((actions - least) / np.maximum(most - least, 1e-9))[:, _ACTION_COLUMNS])
+            simulation.follow(actions[None])
         clipped: Floats = np.clip(np.array(shares), 0, 1)
         return clipped
 
     def _shares_of(self, actions: ArrayLike) -> Floats:
-        """(homes, actions a home), each from 0 to 1."""
+        """The learner's actions, checked, as (homes, actions a home) shares from 0 to 1."""
         values: Floats = np.asarray(actions, dtype=np.float64).ravel()
         if len(values) != self.homes * self.actions_per_home or not np.isfinite(values).all():
             each = "one finite action" if self.actions_per_home == 1 else f"{len(DEVICES)} finite actions"
@@ -150,13 +172,62 @@ class EpisodeLoop:
             raise FlexdataError(f"A discrete action is a whole number from 0 to {len(self._psi) - 1}.")
         return self._psi[values.astype(np.int64)]
 
-    def _block(self, seed: int) -> list[Days]:
-        """One set of households' episodes along the dates, as `train` and `evaluate` walk them."""
+    def _generate_block(self, seed: int) -> list[Days]:
+        """The days of each episode for one set of households, in date order."""
         length = self.scenario.street.episode_days
         source = self._inputs.held_out(seed) if self._held_out else self._inputs.training(seed)
-        count = -(-len(source.grid) // length)
+        count = math.ceil(len(source.grid) / length)
         if count * length > (most := min(_BLOCK_HOME_DAYS // self.homes, MAX_DAYS)):
             count = most // length
             source = source.spread_over(count, length)
         block = source.days(range(self.homes), count * length)
         return [block.cut(days=slice(first, first + length)) for first in range(0, block.days, length)]
+
+
+def fill_observations(info: InformationSet, episode_left: float, rows: NDArray[np.float32]) -> None:
+    """Fill in (homes, observations) `rows`, each scaled to about 1.
+
+    Trips are forecasts unless they are known, and `episode_left` stays 1 unless episodes reset.
+    """
+    clock, day = info.clock, info.clock.steps_per_day
+    left = episode_left if info.scenario.assumptions.episodes_reset else 1.0
+    rows[:, :_FIRST_COST] = info.time / day, left, info.outdoor_c[0] / 10
+    rows[:, _FIRST_COST:_FIRST_OWN] = 10 * info.tariff_ahead(day)["grid_gbp_per_kwh"][:: clock.steps_per_hour]
+    forecast, sun_kw_per_m2 = info.forecast.conditions[:day], info.sun_w_per_m2[0] / 1000
+    _observe_homes(
+        info.homes, info.state, info.present, forecast, 6 * clock.steps_per_hour, sun_kw_per_m2, rows
+    )
+
+
+@kernel
+def _observe_homes(
+    homes: Records,
+    state: Records,
+    present: Records,
+    forecast: Records,
+    six_hours: int,
+    sun_kw_per_m2: float,
+    rows: NDArray[np.float32],
+) -> None:
+    six_hours = min(six_hours, len(forecast))
+    for h in range(len(homes)):
+        home, now, at_home, trips_kwh = homes[h], present[h], 0.0, 0.0
+        for t in range(len(forecast)):
+            if t < six_hours:
+                at_home += forecast[t, h].at_home
+            trips_kwh += forecast[t, h].trip_kwh
+        own = (
+            now.load_kwh,
+            now.pv_kwh,
+            state[h].backlog_kwh,
+            now.at_home,
+            at_home / six_hours,
+            trips_kwh / 10,
+            state[h].level_kwh / max(home.car_capacity_kwh, 1.0),
+            state[h].air_c - now.setpoint_c if home.heated else 0.0,
+            now.setpoint_c / 10,
+            state[h].store_level_kwh / max(home.store_capacity_kwh, 1e-9),
+            sun_kw_per_m2,
+        )
+        for index in range(rows.shape[1] - _FIRST_OWN):
+            rows[h, _FIRST_OWN + index] = own[index]

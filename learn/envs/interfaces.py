@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from flexdata.core.days import Days, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
-from flexdata.learn.envs.episodes import EpisodeLoop
-from flexdata.learn.envs.observations import OBSERVATION_LIMIT
+from flexdata.learn.envs.episodes import OBSERVATION_LIMIT, EpisodeLoop
 from flexdata.learn.scenario.files import ScenarioLike
 
 try:
@@ -24,6 +23,7 @@ except ImportError as error:
     ) from error
 
 ENV_ID = "flexdata/Street-v0"
+_ENTRY_POINT = "flexdata.learn.envs:gym_env"
 _Observation = NDArray[np.float32]
 _Info = dict[str, Any]
 
@@ -96,9 +96,8 @@ class StreetParallelEnv(_Street, ParallelEnv):  # type: ignore[misc]
         agents = self.agents
         if missing := [agent for agent in agents if agent not in actions]:
             raise FlexdataError(f"There is no action for {missing[0]}.")
-        rewards, cost_gbp = self._loop.step(
-            np.concatenate([actions[agent] for agent in agents] or [()], axis=None)
-        )
+        flat = np.concatenate([actions[agent] for agent in agents], axis=None) if agents else ()
+        rewards, cost_gbp = self._loop.step(flat)
         finished = self._loop.finished
         self.agents = [] if finished else agents
         return (
@@ -230,6 +229,5 @@ def _observation_space(loop: EpisodeLoop, homes: int) -> spaces.Space[Any]:
     return spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (homes * len(loop.observations),), np.float32)
 
 
-_ENTRY_POINT = "flexdata.learn.envs:gym_env"
 if ENV_ID not in gymnasium.registry:
     gymnasium.register(ENV_ID, _ENTRY_POINT)

@@ -1,1 +1,1 @@
-"""The commands that learn and score."""
+"""`train`, `evaluate`, `compare` and `replay`. The first and third run `trials` of the `learning_loop`."""

@@ -1,12 +1,14 @@
-"""`compare`: strategies by numbers of homes by repeats, and by swept settings."""
+"""`compare`: a study of strategies by numbers of homes by repeats, and by any swept settings."""
 
 import json
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from itertools import islice, product
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,31 +16,44 @@ from flexdata.core.errors import FlexdataError, require_range, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import REFERENCES
-from flexdata.learn.experiments.notices import street_notices
-from flexdata.learn.experiments.sweeps import Sweep, swept_scenarios
-from flexdata.learn.experiments.training import with_epochs
-from flexdata.learn.experiments.trials import Design, Experiment, feeder_count, run_experiments
+from flexdata.learn.experiments.trials import (
+    Experiment,
+    TrainingConfig,
+    feeder_count,
+    run_experiments,
+    training_config,
+)
 from flexdata.learn.inputs.generated import first_and_last, read_inputs
-from flexdata.learn.parallel.workers import open_workers
-from flexdata.learn.results.outcomes import Trial, settings_text
-from flexdata.learn.results.storing import RESULT_WAIT_S, NotSavedError, collect_pending, save, study_batch
+from flexdata.learn.parallel import open_workers
+from flexdata.learn.results.runs import (
+    RESULT_WAIT_S,
+    NotSavedError,
+    Trial,
+    collect_pending,
+    save,
+    study_batch,
+)
 from flexdata.learn.results.studies import (
     Study,
-    StudyBasis,
+    StudyKey,
     finished_repeats,
     matching_study,
     read_study,
+    settings_text,
     start_study,
     study_steps,
 )
 from flexdata.learn.scenario.files import ScenarioLike, load_scenario, scenario_mapping
+from flexdata.learn.scenario.presets import HOME_SECTIONS, Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, Strategy, strategy_name, structures_of
-from flexdata.learn.strategies.qlearning.own import RewardFunction, StateFunction
+from flexdata.learn.strategies.qlearning.custom import OwnFunctions, RewardFunction, StateFunction
 from flexdata.warehouse.connection import LockedError, reading
 from flexdata.warehouse.provenance import result_is_stale
 
 MAX_REPEATS = 1_000
 MAX_STUDY_HOMES = 1_000_000
+MAX_COMBINATIONS = 100
+Sweep: TypeAlias = Mapping[str, Iterable[object]]
 
 
 def compare(
@@ -86,28 +101,28 @@ def compare(
     """
     names = list(dict.fromkeys(strategy_name(name) for name in strategies if name not in REFERENCES))
     chosen = tuple(Strategy(name, structure) for name in names for structure in structures_of(name))
-    base = Design(with_epochs(load_scenario(scenario), epochs), chosen, REFERENCES).with_functions(
-        state, reward
-    )
-    combinations = swept_scenarios(base.scenario, {} if sweep is None else sweep)
+    base = training_config(scenario, epochs, chosen, REFERENCES, OwnFunctions(state, reward))
+    combinations = _swept_scenarios(base.scenario, {} if sweep is None else sweep)
     if epochs is not None and "learning.epochs" in (sweep or {}):
         raise FlexdataError("The sweep sets learning.epochs, so leave out epochs.")
-    designs = [(swept, replace(base, scenario=changed)) for swept, changed in combinations]
+    configs = [(swept, replace(base, scenario=changed)) for swept, changed in combinations]
     sizes = sorted({whole("homes", size) for size in homes})
     repeats, seed = whole("repeats", repeats), whole("seed", seed)
-    _check([design for _, design in designs], sizes, repeats, seed)
+    require_range("repeats", repeats, 1, MAX_REPEATS)
+    for (_, config), size in product(configs, sizes):
+        config.check(Trial(size, seed))
+    require_range("The sum of the numbers of homes", sum(sizes) * len(configs), 1, MAX_STUDY_HOMES)
+
     collect_pending(warehouse)
     with reading(warehouse) as con:
-        first_repeat = [
-            Experiment(design, inputs, Trial(size, seed, 0, swept))
-            for swept, design in designs
-            for inputs in [read_inputs(con, design.scenario, start, end)]
-            for size in sizes
-        ]
+        first_repeat: list[Experiment] = []
+        for swept, config in configs:
+            inputs = read_inputs(con, config.scenario, start, end)
+            first_repeat += [Experiment(config, inputs, Trial(size, seed, 0, swept)) for size in sizes]
         for one in first_repeat:
             one.check()
-        basis = _basis(base, first_repeat, names, repeats)
-        study_id = matching_study(con, basis) if resume else None
+        key = _study_key(base, first_repeat, names, repeats)
+        study_id = matching_study(con, key) if resume else None
         finished = set() if study_id is None else finished_repeats(con, study_id)
     notices = _notices(first_repeat)
     if resume and study_id is None:
@@ -118,7 +133,7 @@ def compare(
     left = [repeat for repeat in range(repeats) if repeat not in finished]
     experiments = [_repeated(one, repeat) for repeat in left for one in first_repeat]
     with open_workers(max(feeder_count(experiments), 1), jobs, scheduler, progress) as workers:
-        study_id = study_id or start_study(warehouse, basis)
+        study_id = study_id or start_study(warehouse, key)
         results = run_experiments(experiments, workers, progress)
         for _ in left:
             # If someone else has the file, the repeat waits beside it and the study goes on.
@@ -166,22 +181,17 @@ def resume_study(
     return compare(warehouse, **settings, resume=True, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
-def _check(designs: Sequence[Design], sizes: Sequence[int], repeats: int, seed: int) -> None:
-    require_range("repeats", repeats, 1, MAX_REPEATS)
-    for design, size in product(designs, sizes):
-        design.check(Trial(size, seed))
-    require_range("The sum of the numbers of homes", sum(sizes) * len(designs), 1, MAX_STUDY_HOMES)
-
-
 def _repeated(first: Experiment, repeat: int) -> Experiment:
-    """The first repeat is what `train` gives. The others share no days with another seed's."""
+    """An experiment with the seed of this repeat. The first keeps its own, and so matches `train`."""
     if not repeat:
         return first
     seed = int(np.random.SeedSequence([first.trial.seed, repeat]).generate_state(1)[0])
     return replace(first, trial=replace(first.trial, seed=seed, repeat=repeat))
 
 
-def _basis(base: Design, first_repeat: Sequence[Experiment], names: list[str], repeats: int) -> StudyBasis:
+def _study_key(
+    base: TrainingConfig, first_repeat: Sequence[Experiment], names: list[str], repeats: int
+) -> StudyKey:
     trials = [one.trial for one in first_repeat]
     ends = [day for one in first_repeat for day in first_and_last(one.inputs.window)]
     settings = {
@@ -197,7 +207,7 @@ def _basis(base: Design, first_repeat: Sequence[Experiment], names: list[str], r
         settings["functions"] = base.own.names
     if keys := trials[0].settings:
         settings["sweep"] = {key: list(dict.fromkeys(one.settings[key] for one in trials)) for key in keys}
-    return StudyBasis(
+    return StudyKey(
         json.loads(json.dumps(settings, default=str)),
         frozenset(file for one in first_repeat for file in one.inputs.files),
         first_repeat[0].inputs.model.step.step_id,
@@ -205,17 +215,56 @@ def _basis(base: Design, first_repeat: Sequence[Experiment], names: list[str], r
 
 
 def _notices(first_repeat: Sequence[Experiment]) -> tuple[str, ...]:
-    """Those of the largest street. One that holds for only a part of a sweep says for which."""
+    """The notices for the largest number of homes. One that holds for part of a sweep says which part."""
     largest = [one for one in first_repeat if one.trial.homes == first_repeat[-1].trial.homes]
     holds_for = defaultdict(list)
     for one in largest:
-        own = street_notices(one.design.scenario, one.trial.homes, list(map(len, one.exams.spans)))
-        for notice in one.inputs.notices + own:
+        for notice in one.notices():
             holds_for[notice].append(settings_text(one.trial.settings))
     notices = [
         notice if len(where) >= len(largest) else f"With {' or '.join(where)}: {notice}"
         for notice, where in holds_for.items()
     ]
-    if len({tuple(one.exams.scored_dates) for one in largest}) > 1:
+    if len({tuple(one.schedule.scored_dates) for one in largest}) > 1:
         notices.append("The sweep changes which dates are scored, so part of any difference is the days'.")
     return tuple(notices)
+
+
+def _swept_scenarios(scenario: Scenario, sweep: Sweep) -> list[tuple[dict[str, Any], Scenario]]:
+    """Each combination's settings, and its scenario, which is named after them. The last key varies fastest.
+
+    With nothing to sweep, the one combination is the scenario as it stands.
+    """
+    if not isinstance(sweep, Mapping) or not all(isinstance(key, str) for key in sweep):
+        raise FlexdataError('sweep maps settings to their values, as in {"battery.capacity_kwh": [40, 75]}.')
+    values = [_swept_values(key, given) for key, given in sweep.items()]
+    if (count := math.prod(map(len, values))) > MAX_COMBINATIONS:
+        raise FlexdataError(f"The sweep has {count:,} combinations, and may have at most {MAX_COMBINATIONS}.")
+    # By name, so that a value given twice, as 40 and 40.0, is run once.
+    found = (_combination(scenario, dict(zip(sweep, chosen, strict=True))) for chosen in product(*values))
+    return list({changed.name: (settings, changed) for settings, changed in found}.values())
+
+
+def _swept_values(key: str, given: object) -> list[object]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    if not values:
+        raise FlexdataError(f"The sweep of {key} needs a list of one or more values, not {given!r}.")
+    return values
+
+
+def _combination(scenario: Scenario, changes: dict[str, object]) -> tuple[dict[str, Any], Scenario]:
+    """The settings and scenario of one combination of swept values."""
+    if not changes:
+        return {}, scenario
+    try:
+        changed = load_scenario(scenario, changes=changes)
+    except FlexdataError as error:
+        raise FlexdataError(f"In the sweep: {error}") from error
+    settings = {key: _setting(changed, key) for key in changes}
+    return settings, replace(changed, name=f"{scenario.name}, {settings_text(settings)}")
+
+
+def _setting(scenario: Scenario, name: str) -> object:
+    """The value of SECTION.KEY as the scenario holds it, so that each key has values of one type."""
+    section, _, key = name.partition(".")
+    return getattr(getattr(scenario.home_types[0] if section in HOME_SECTIONS else scenario, section), key)

@@ -1,37 +1,51 @@
-"""`evaluate`: one policy or controller, beside the reference ones on the same days."""
+"""`evaluate`: scoring one policy or controller beside the reference ones, on the same days."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
+import numpy as np
 import polars as pl
 
 from flexdata.core.compiling import Records
-from flexdata.core.days import Days
-from flexdata.core.errors import FlexdataError
+from flexdata.core.days import MAX_DAYS, MAX_HOMES, MAX_SEED, Days
+from flexdata.core.errors import FlexdataError, require_range, unknown, whole
 from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.core.threads import map_threads
-from flexdata.learn.control.custom import OwnController
-from flexdata.learn.control.references import REFERENCES, YARDSTICKS, reference_steps
-from flexdata.learn.experiments.notices import street_notices
-from flexdata.learn.experiments.playing import Player, choose_player, generated, handed_in, needed
+from flexdata.learn.control.agent import Agent, rollout
+from flexdata.learn.control.custom import FunctionAgent, OwnController
+from flexdata.learn.control.references import REFERENCE_AGENTS, REFERENCES, USUAL_REFERENCES, reference_steps
+from flexdata.learn.experiments.notices import overlap_notices, street_notices, synthetic_notices
 from flexdata.learn.household.episode import Episode, episodes
-from flexdata.learn.household.street import feeder_homes, feeders
-from flexdata.learn.parallel.workers import open_workers
-from flexdata.learn.results.scores import Score, Tabulated, scores
-from flexdata.learn.results.tally import Tally, over_episodes, over_feeders, tally
+from flexdata.learn.household.records import feeder_homes
+from flexdata.learn.inputs.day_file import checked_days, read_day_file
+from flexdata.learn.inputs.generated import read_inputs
+from flexdata.learn.inputs.split import check_run_size, episode_lengths
+from flexdata.learn.parallel import open_workers
+from flexdata.learn.results.metrics import Metrics, measure, over_episodes
+from flexdata.learn.results.runs import stored_policy
+from flexdata.learn.results.scores import Score, ScoredResult, scores
 from flexdata.learn.results.traces import trace_frame, trace_writer
-from flexdata.learn.scenario.files import ScenarioLike
+from flexdata.learn.scenario.files import ScenarioLike, load_scenario
+from flexdata.learn.scenario.homes import feeders
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.names import Strategy
-from flexdata.learn.strategies.qlearning.own import StateFunction
+from flexdata.learn.strategies.policy import Policy, read_policy
+from flexdata.learn.strategies.qlearning.custom import StateFunction
+from flexdata.learn.strategies.qlearning.table import with_state_function
+from flexdata.warehouse.connection import reading
+from flexdata.warehouse.provenance import synthetic_kinds
+from flexdata.warehouse.tables import scalar
+
+DEFAULT_HOMES = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation(Tabulated):
-    """`dates` and `synthetic` describe the days scored on. For days that were handed in, `dates` is None."""
+class Evaluation(ScoredResult):
+    """What `evaluate` found. `dates` is the first and last scored, or None if `day_input` was given."""
 
     score: Score
     references: tuple[Score, ...]
@@ -45,36 +59,40 @@ class Evaluation(Tabulated):
 
 
 @dataclass(frozen=True)
-class _FeederEvaluation:
+class Runner:
+    """An agent under the name that its results carry, with its `policy` if it was learned."""
+
+    strategy: Strategy
+    agent: Agent
+    policy: Policy | None = None
+    notices: tuple[str, ...] = ()
+
+    def scenario(
+        self,
+        given: ScenarioLike | None,
+        changes: Mapping[str, object] | None = None,
+        default: str = "default",
+    ) -> Scenario:
+        """The scenario `given`, or else the policy's own, or else the `default` preset, with any changes."""
+        if given is None and self.policy:
+            given = self.policy.scenario
+        return load_scenario(given or default, changes=changes)
+
+
+@dataclass(frozen=True)
+class EvaluationSet:
+    """The days to score on, in episodes of `lengths` days. `days_of` makes them a feeder at a time."""
+
     scenario: Scenario
-    player: Player
-    homes: range
-    days: Days
+    homes: int
     lengths: list[int]
-    traced: bool
+    days_of: Callable[[range], Days]
+    dates: tuple[date, date] | None
+    synthetic: tuple[str, ...]
+    notices: tuple[str, ...] = ()
 
-    def run(self, threads: int, progress: Progress) -> tuple[dict[Strategy, Tally], pl.DataFrame | None]:
-        tallies: dict[Strategy, list[Tally]] = defaultdict(list)
-        traced = []
-        all_episodes = episodes(
-            self.scenario, feeder_homes(self.scenario, self.homes), self.days, self.lengths
-        )
-        for done, (episode, played) in enumerate(map_threads(self._play_all, all_episodes, threads), start=1):
-            for strategy, steps in played.items():
-                tallies[strategy].append(tally(episode, steps))
-            if self.traced:
-                traced.append((episode, played[self.player.strategy]))
-            progress("Days", sum(self.lengths[:done]), self.days.days)
-        totals = {strategy: over_episodes(parts) for strategy, parts in tallies.items()}
-        return totals, trace_frame(traced, self.days) if traced else None
-
-    def _play_all(self, episode: Episode) -> tuple[Episode, dict[Strategy, Records]]:
-        subject = self.player.strategy
-        own = {} if subject.structure is None else {subject: self.player.play(episode)}
-        names = REFERENCES if subject == Strategy("solo") else YARDSTICKS
-        return episode, {
-            Strategy(name): steps for name, steps in reference_steps(names, episode).items()
-        } | own
+    def __post_init__(self) -> None:
+        check_run_size(self.scenario, self.homes, self.lengths)
 
 
 def evaluate(
@@ -126,41 +144,158 @@ def evaluate(
         The scores, with costs in GBP and energies in kWh.
     """
     refuse_overwrite([trace], {"day file": day_input, "policy": policy, "scenario": scenario})
-    player = choose_player(warehouse, run=run, controller=controller, policy=policy, state=state)
-    chosen, learned = player.scenario(scenario, changes), player.policy
+    runner = choose_runner(warehouse, run=run, controller=controller, policy=policy, state=state)
+    chosen = runner.scenario(scenario, changes)
     if day_input is None:
-        course = generated(needed(warehouse), chosen, learned, homes, days, (start, end), whole_window, seed)
+        path, window = _require_warehouse(warehouse), (start, end)
+        test_set = generated_set(path, chosen, runner.policy, homes, days, window, whole_window, seed)
     elif whole_window or any(given is not None for given in (homes, days, start, end)):
         raise FlexdataError("A day file sets the homes and days itself. Leave out homes, days and dates.")
     else:
-        course = handed_in(day_input, chosen)
+        test_set = _given_set(day_input, chosen)
 
-    chosen, groups = course.scenario, list(feeders(chosen, course.homes))
-    traced = keep_trace or trace is not None
-    tasks = (_FeederEvaluation(chosen, player, g, course.days_of(g), course.lengths, traced) for g in groups)
-    totals, frames = [], []
+    chosen, lengths, traced = test_set.scenario, test_set.lengths, keep_trace or trace is not None
+    groups = list(feeders(chosen, test_set.homes))
+    tasks = (_FeederTask(chosen, runner, one, test_set.days_of(one), lengths, traced) for one in groups)
+    feeder_metrics, frames = [], []
     # A user's function may keep state, so it runs here and in order.
     jobs = 1 if callable(controller) else jobs
     with trace_writer(trace) as write, open_workers(len(groups), jobs, None, progress) as workers:
-        for tallies, frame in workers.run(tasks):
-            totals.append(tallies)
+        for metrics, frame in workers.run(tasks):
+            feeder_metrics.append(metrics)
             if frame is not None:
                 write(frame)
-                frames += [frame] * keep_trace
-            progress("Feeders", len(totals), len(groups))
-    combined = {key: over_feeders([feeder[key] for feeder in totals]) for key in totals[0]}
-    scored = dict(zip(combined, scores(combined, chosen.on_street), strict=True))
-    notices = player.notices + street_notices(chosen, course.homes, course.lengths)
-    if learned and learned.synthetic and day_input is not None:
-        notices += (f"The policy was trained on synthetic {', '.join(learned.synthetic)} data.",)
+                if keep_trace:
+                    frames.append(frame)
+            progress("Feeders", len(feeder_metrics), len(groups))
+
+    scored = scores(feeder_metrics, chosen.assumptions)
+    notices = runner.notices + street_notices(chosen, test_set.homes, lengths)
+    if runner.policy and day_input is not None:
+        notices += synthetic_notices(runner.policy)
     return Evaluation(
-        score=scored.pop(player.strategy),
+        score=scored.pop(runner.strategy),
         references=tuple(scored.values()),
         scenario=chosen.name,
-        homes=course.homes,
-        days=sum(course.lengths),
-        dates=course.dates,
-        synthetic=course.synthetic,
-        notices=notices + course.notices,
+        homes=test_set.homes,
+        days=sum(lengths),
+        dates=test_set.dates,
+        synthetic=test_set.synthetic,
+        notices=notices + test_set.notices,
         trace=pl.concat(frames) if frames else None,
     )
+
+
+def choose_runner(
+    warehouse: PathLike | None = None,
+    *,
+    run: int | str | None = None,
+    controller: str | OwnController | None = None,
+    policy: PathLike | None = None,
+    state: StateFunction | None = None,
+) -> Runner:
+    """The runner of a stored run, a controller or a policy file, as `evaluate` takes them."""
+    if sum(given is not None for given in (run, controller, policy)) != 1:
+        raise FlexdataError("Give exactly one of run, controller and policy.")
+    if controller is not None and state is not None:
+        raise FlexdataError("A controller has no Q-table. Leave out state, or give a run or a policy.")
+    if callable(controller):
+        name = getattr(controller, "__name__", type(controller).__name__)
+        return Runner(Strategy(name, "own"), FunctionAgent(controller))
+    if run is not None:
+        learned, notices = stored_policy(_require_warehouse(warehouse), run)
+    elif policy is not None:
+        learned, notices = read_policy(policy), ()
+    elif controller is not None and controller in REFERENCES:
+        return Runner(Strategy(controller), REFERENCE_AGENTS[controller])
+    else:
+        raise unknown("controller", controller, REFERENCES)
+    if state is not None:
+        agent, mismatch = with_state_function(learned.agent, state)
+        learned, notices = replace(learned, agent=agent), notices + mismatch
+    return Runner(learned.strategy, learned.agent, learned, notices)
+
+
+def _require_warehouse(warehouse: PathLike | None) -> PathLike:
+    if warehouse is None:
+        raise FlexdataError("A warehouse is needed for a stored run or for generated days.")
+    return warehouse
+
+
+def _given_set(day_input: Days | PathLike, scenario: Scenario) -> EvaluationSet:
+    """The days of a day file or `Days`. Their step replaces the scenario's."""
+    given = checked_days(day_input) if isinstance(day_input, Days) else read_day_file(day_input)
+    return EvaluationSet(
+        scenario.at_step(given.step_minutes),
+        given.homes,
+        episode_lengths(scenario, given.days),
+        lambda homes: given.cut(homes=slice(homes.start, homes.stop)),
+        None,
+        given.synthetic,
+    )
+
+
+def generated_set(
+    warehouse: PathLike,
+    scenario: Scenario,
+    learned: Policy | None,
+    homes: int | None,
+    days: int | None,
+    window: tuple[date | None, date | None],
+    whole_window: bool,
+    seed: int,
+) -> EvaluationSet:
+    """New households on the held-out dates. A policy supplies the homes and window where they are None."""
+    homes = (learned.homes if learned else DEFAULT_HOMES) if homes is None else whole("homes", homes)
+    require_range("homes", homes, 1, MAX_HOMES)
+    require_range("seed", seed, 0, MAX_SEED)
+    with reading(warehouse) as con:
+        if learned and window == (None, None):
+            own = (learned.first_date, learned.last_date)
+            ends = "SELECT count(*) FROM usable_grid_days WHERE date IN ('{}', '{}')".format(*own)
+            window = own if scalar(con, ends) == 2 else window
+        inputs = read_inputs(con, scenario, *window)
+    source = inputs.held_out(whole("seed", seed), whole_window=whole_window)
+    count = min(len(source.grid), MAX_DAYS) if days is None else whole("days", days)
+    require_range("days", count, 1, MAX_DAYS)
+    dates = source.dates(count)
+    notices = inputs.notices + (overlap_notices(learned, dates) if learned else ())
+    lengths = episode_lengths(scenario, count, np.array(dates, "datetime64[D]"))
+    days_of, synthetic = partial(source.days, days=count), synthetic_kinds(inputs.files)
+    return EvaluationSet(scenario, homes, lengths, days_of, (min(dates), max(dates)), synthetic, notices)
+
+
+@dataclass(frozen=True)
+class _FeederTask:
+    """Rolls out the runner and the reference controllers on one feeder's days."""
+
+    scenario: Scenario
+    runner: Runner
+    homes: range
+    days: Days
+    lengths: list[int]
+    traced: bool
+
+    def run(self, threads: int, progress: Progress) -> tuple[dict[Strategy, Metrics], pl.DataFrame | None]:
+        metrics: dict[Strategy, list[Metrics]] = defaultdict(list)
+        homes, traced = feeder_homes(self.scenario, self.homes), []
+        rollouts = map_threads(
+            self._roll_out, episodes(self.scenario, homes, self.days, self.lengths), threads
+        )
+        for done, (episode, steps_of) in enumerate(rollouts, start=1):
+            for strategy, steps in steps_of.items():
+                metrics[strategy].append(measure(episode, steps))
+            if self.traced:
+                traced.append((episode, steps_of[self.runner.strategy]))
+            progress("Days", sum(self.lengths[:done]), self.days.days)
+        totals = {strategy: over_episodes(parts) for strategy, parts in metrics.items()}
+        return totals, trace_frame(traced, self.days) if traced else None
+
+    def _roll_out(self, episode: Episode) -> tuple[Episode, dict[Strategy, Records]]:
+        strategy = self.runner.strategy
+        is_reference = strategy.structure is None
+        own = {} if is_reference else {strategy: rollout(self.runner.agent, episode)}
+        references = reference_steps(
+            REFERENCES if strategy == Strategy("solo") else USUAL_REFERENCES, episode
+        )
+        return episode, {Strategy(name): steps for name, steps in references.items()} | own

@@ -1,26 +1,33 @@
-"""What a reader should know before trusting a result."""
+"""Notices that go with a result: about its scenario, and about the data that a policy was trained on."""
 
 from collections.abc import Sequence
+from datetime import date
 
+import numpy as np
+
+from flexdata.learn.inputs.split import holds_out_weeks, in_held_out_week
 from flexdata.learn.optimiser.solve import EXACT_DAYS
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import Store
+from flexdata.learn.strategies.policy import Policy
 
 # A home pays under GBP 1 a day, so a standing charge of this much was probably given in pence.
 _STANDING_LIKE_PENCE_GBP = 5
 
 
 def street_notices(scenario: Scenario, homes: int, lengths: Sequence[int]) -> tuple[str, ...]:
-    """For so many homes, in episodes of these numbers of days."""
+    """Caveats of this scenario for so many homes, in episodes of these numbers of days."""
     size, notices = scenario.street.homes_per_feeder, []
     if homes > size:
         whole, rest = divmod(homes, size)
-        feeders = f"{whole:,} feeder{'s' * (whole > 1)} of {size}" + f" and one of {rest}" * (rest > 0)
+        feeders = f"{whole:,} {'feeders' if whole > 1 else 'feeder'} of {size}"
+        if rest:
+            feeders += f" and one of {rest}"
         notices.append(
             f"The {homes:,} homes are on {feeders}. Costs are their sum, and a peak is the highest of any "
             "one feeder. street.homes_per_feeder sets the size."
         )
-    if scenario.on_street and max(lengths) > EXACT_DAYS:
+    if not scenario.assumptions.episodes_reset and max(lengths) > EXACT_DAYS:
         notices.append(
             f"A run of over {EXACT_DAYS} days is optimised in windows, so optimal is near-optimal."
         )
@@ -34,3 +41,21 @@ def street_notices(scenario: Scenario, homes: int, lengths: Sequence[int]) -> tu
             f"If you meant {standing_gbp:g} p, give {standing_gbp / 100:g}."
         )
     return tuple(notices)
+
+
+def overlap_notices(policy: Policy, dates: list[date]) -> tuple[str, ...]:
+    """A warning if the policy was trained on any of these dates."""
+    within = np.array(
+        [day for day in dates if policy.first_date <= day <= policy.last_training_date], "datetime64[D]"
+    )
+    first, last = np.datetime64(policy.first_date), np.datetime64(policy.last_date)
+    if holds_out_weeks(policy.scenario, first, last):
+        within = within[~in_held_out_week(within, first)]
+    notice = "Some of these dates were in the policy's training window, so they are not held out."
+    return (notice,) if len(within) else ()
+
+
+def synthetic_notices(policy: Policy) -> tuple[str, ...]:
+    """A warning if the policy was trained on synthetic data."""
+    notice = f"The policy was trained on synthetic {', '.join(policy.synthetic)} data."
+    return (notice,) if policy.synthetic else ()

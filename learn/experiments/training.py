@@ -1,29 +1,25 @@
-"""`train`: one strategy, learned and stored."""
+"""`train`: learning one strategy, scoring it on held-out days, and storing the run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 from flexdata.core.errors import whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
-from flexdata.learn.control.references import YARDSTICKS
-from flexdata.learn.experiments.exams import set_exams
-from flexdata.learn.experiments.notices import street_notices
-from flexdata.learn.experiments.trials import Design, run_trials
+from flexdata.learn.control.references import USUAL_REFERENCES
+from flexdata.learn.experiments.trials import Experiment, run_experiments, training_config
 from flexdata.learn.inputs.generated import first_and_last, read_inputs
-from flexdata.learn.parallel.workers import open_workers
-from flexdata.learn.results.outcomes import Epoch, Trial
-from flexdata.learn.results.scores import Score, Tabulated
-from flexdata.learn.results.storing import save, training_batch
-from flexdata.learn.scenario.files import ScenarioLike, load_scenario
-from flexdata.learn.scenario.presets import Scenario
+from flexdata.learn.parallel import open_workers
+from flexdata.learn.results.runs import Epoch, Trial, save, training_batch
+from flexdata.learn.results.scores import Score, ScoredResult
+from flexdata.learn.scenario.files import ScenarioLike
 from flexdata.learn.strategies.names import choose_strategy
-from flexdata.learn.strategies.qlearning.own import RewardFunction, StateFunction
+from flexdata.learn.strategies.qlearning.custom import OwnFunctions, RewardFunction, StateFunction
 from flexdata.warehouse.connection import reading
 
 
 @dataclass(frozen=True)
-class Training(Tabulated):
+class Training(ScoredResult):
     """A stored run. `score` and `references` are on the held-out episodes of its scored epochs.
 
     Those are `scored_days` days, within `scored_dates`, which may be only a part of `held_out_dates`.
@@ -85,43 +81,40 @@ def train(
     Returns:
         The run, with its score and those of the reference controllers. Costs are in GBP.
     """
-    design = Design(
-        with_epochs(load_scenario(scenario), epochs), (choose_strategy(strategy, structure),), YARDSTICKS
-    ).with_functions(state, reward)
+    chosen = (choose_strategy(strategy, structure),)
+    config = training_config(scenario, epochs, chosen, USUAL_REFERENCES, OwnFunctions(state, reward))
     homes, seed = whole("homes", homes), whole("seed", seed)
-    trial = Trial(homes, seed)
-    design.check(trial)
+    config.check(trial := Trial(homes, seed))
     with reading(warehouse) as con:
-        inputs = read_inputs(con, design.scenario, start, end)
-    exams, (first, last) = set_exams(design.scenario, inputs.held_out(seed)), first_and_last(inputs.window)
-    with open_workers(design.feeder_count([trial]), jobs, scheduler, progress) as workers:
-        (result,) = run_trials(design, inputs, [trial], workers, progress)
+        inputs = read_inputs(con, config.scenario, start, end)
+    experiment = Experiment(config, inputs, trial)
+    experiment.check()
+    with open_workers(len(experiment.feeders), jobs, scheduler, progress) as workers:
+        (result,) = run_experiments([experiment], workers, progress)
+
+    schedule, (first, last) = experiment.schedule, first_and_last(inputs.window)
     run = result.runs[0]
     settings: dict[str, object] = {
         "strategy": run.score.strategy,
         "structure": run.score.structure,
         "homes": homes,
         "seed": seed,
+        "scenario": config.scenario.name,
+        "start": first,
+        "end": last,
     }
-    settings |= {"scenario": design.scenario.name, "start": first, "end": last}
     return Training(
         run_id=save(warehouse, training_batch(result, inputs, settings)),
-        scenario=design.scenario.name,
+        scenario=config.scenario.name,
         homes=homes,
         seed=seed,
         score=run.score,
         references=result.scores[1:],
         epochs=run.epochs,
-        training_dates=first_and_last(inputs.training(seed).grid),
-        held_out_dates=first_and_last(exams.source.grid),
+        training_dates=first_and_last(experiment.training.grid),
+        held_out_dates=first_and_last(schedule.source.grid),
         synthetic=run.policy.synthetic,
-        notices=inputs.notices + street_notices(design.scenario, homes, list(map(len, exams.spans))),
+        notices=experiment.notices(),
         scored_days=result.scored_days,
-        scored_dates=(min(exams.scored_dates), max(exams.scored_dates)),
-    )
-
-
-def with_epochs(scenario: Scenario, epochs: int | None) -> Scenario:
-    return (
-        scenario if epochs is None else replace(scenario, learning=replace(scenario.learning, epochs=epochs))
+        scored_dates=(min(schedule.scored_dates), max(schedule.scored_dates)),
     )

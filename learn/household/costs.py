@@ -1,21 +1,23 @@
-"""What a step costs a feeder (equations 1 to 5 of the paper, and the street's priced limits)."""
+"""What a step costs a feeder, in GBP (equations 1 to 5 of the paper, and the street's priced limits).
+
+cost = grid cost of the feeder's import + overload of each phase + each home's own costs
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from flexdata.core.compiling import Record, Records, kernel, part
+from flexdata.core.compiling import Record, Records, jit_inline, kernel
 from flexdata.core.days import Floats
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.household.records import STEP, FeederTerms
 from flexdata.learn.household.step import (
+    DEVICE_COUNT,
     advance,
-    commit,
     demand_kwh,
+    each_stock_kwh,
+    each_usage,
     envelope,
-    shortfalls,
-    spent_kwh,
-    wear_gbp,
 )
 from flexdata.learn.scenario.settings import PHASES
 
@@ -31,55 +33,53 @@ class OwnCosts(NamedTuple):
     discomfort: float
 
 
-@part
+@jit_inline
 def supplied_per_kwh(tariff: Record, feeder_kwh: float) -> float:
     """Equation 3: what the grid must supply for each kWh that the feeder imports, its losses included."""
-    supplied: float = 1 + tariff.loss_per_kwh * feeder_kwh
-    return supplied
+    return float(1 + tariff.loss_per_kwh * feeder_kwh)
 
 
-@part
+@jit_inline
 def grid_cost_gbp(tariff: Record, feeder_kwh: float) -> float:
-    """Equation 2: energy and carbon."""
-    cost_gbp: float = tariff.grid_gbp_per_kwh * feeder_kwh * supplied_per_kwh(tariff, feeder_kwh)
-    return cost_gbp
+    """Equation 2: the cost of the energy and carbon that the grid supplies."""
+    return float(tariff.grid_gbp_per_kwh * feeder_kwh * supplied_per_kwh(tariff, feeder_kwh))
 
 
-@part
+@jit_inline
 def overload_kwh(terms: FeederTerms, phase_kwh: float) -> float:
     """What a phase carries beyond its limit, in either direction."""
     return max(abs(phase_kwh) - terms.phase_limit_kwh, 0.0)
 
 
-@part
+@jit_inline
 def own_costs(
     home: Record, now: Record, tariff: Record, terms: FeederTerms, before: Record, after: Record
 ) -> OwnCosts:
-    """Stock is charged step by step, so it adds up to what the batteries end a run short of their start."""
+    """Stock is charged step by step, so it adds up to what an episode ends short of its start."""
+    wear_gbp = away_gbp = unready_gbp = discomfort_gbp = spent_kwh = 0.0
+    usages = each_usage(home, now, after)
+    before_kwh, after_kwh = each_stock_kwh(home, before), each_stock_kwh(home, after)
+    for d in range(DEVICE_COUNT):
+        wear_gbp += usages[d].wear_gbp
+        away_gbp += usages[d].away_gbp
+        unready_gbp += usages[d].unready_gbp
+        discomfort_gbp += usages[d].discomfort_gbp
+        spent_kwh = spent_kwh + before_kwh[d] - after_kwh[d]
     distribution_gbp = tariff.export_gbp_per_kwh * max(-after.import_kwh, 0.0)  # equation 4
-    storage_gbp = wear_gbp(home, after)
-    if not home.on_street:
-        return OwnCosts(distribution_gbp, storage_gbp, 0.0, 0.0, 0.0, 0.0)
-    unready_kwh, degree_hours = shortfalls(home, now, after)
-    return OwnCosts(
-        distribution_gbp,
-        storage_gbp,
-        terms.stock_gbp_per_kwh * spent_kwh(before, after),
-        home.away_gbp_per_kwh * after.away_charge_kwh,
-        home.unready_gbp_per_kwh * unready_kwh,
-        home.discomfort_gbp_per_degree_hour * degree_hours,
-    )
+    stock_gbp = terms.stock_gbp_per_kwh * spent_kwh
+    return OwnCosts(distribution_gbp, wear_gbp, stock_gbp, away_gbp, unready_gbp, discomfort_gbp)
 
 
-@part
+@jit_inline
 def own_cost_gbp(
     home: Record, now: Record, tariff: Record, terms: FeederTerms, before: Record, after: Record
 ) -> float:
+    """The sum of `own_costs`."""
     own = own_costs(home, now, tariff, terms, before, after)
     return own.distribution + own.storage + own.stock + own.away + own.unready + own.discomfort
 
 
-@part
+@jit_inline
 def add_up_imports(homes: Records, steps: Records, row: int, phase_kwh: Floats) -> float:
     """Equation 7: fill in each phase's import in one row of steps, and return the feeder's."""
     feeder_kwh = 0.0
@@ -131,7 +131,8 @@ def _rewards(
     by_home: Floats,
 ) -> None:
     """Fill in the fields of `Rewards`. Marginal rewards are the dear part, so `by_home` may hold no homes."""
-    phase_kwh, own_gbp, others = np.empty(PHASES), np.empty(len(homes)), np.empty(by_home.shape[2], STEP)
+    phase_kwh, own_gbp = np.empty(PHASES), np.empty(len(homes))
+    at_psi_1 = np.zeros((len(total), by_home.shape[2]), STEP)
     for row in range(len(total)):
         t, tariff = first + row, tariffs[first + row]
         feeder_kwh = add_up_imports(homes, steps, t + 1, phase_kwh)
@@ -143,22 +144,15 @@ def _rewards(
             step_gbp += own_gbp[h]
         total[row] = -step_gbp
 
-        # What each home would have done at psi 1.
-        for h in range(len(others)):
-            home, now, before, other = homes[h], conditions[t, h], steps[t, h], others[h]
+        # Had one home alone taken psi 1, only its own costs and two sums of imports would differ.
+        for h in range(by_home.shape[2]):
+            home, now, before, other = homes[h], conditions[t, h], steps[t, h], at_psi_1[row, h]
             least, most = envelope(home, now, before)
-            commit(home, now, other, most)
-            if home.on_street:
-                advance(home, now, before, other)
-            by_home[1, row, h], by_home[2, row, h] = demand_kwh(home, least) - now.pv_kwh, other.import_kwh
-
-        # Had it alone done that, only its own terms and two sums of imports would differ.
-        for h in range(len(others)):
-            home, other, import_kwh = homes[h], others[h], steps[t + 1, h].import_kwh
+            advance(home, now, before, other, most)
+            import_kwh, own_phase_kwh = steps[t + 1, h].import_kwh, phase_kwh[home.phase]
             other_gbp = grid_cost_gbp(tariff, feeder_kwh - import_kwh + other.import_kwh)
-            if home.on_street:
-                own_phase_kwh = phase_kwh[home.phase]
-                other_kwh = overload_kwh(terms, own_phase_kwh - import_kwh + other.import_kwh)
-                other_gbp += terms.overload_gbp_per_kwh * (other_kwh - overload_kwh(terms, own_phase_kwh))
-            other_gbp += own_cost_gbp(home, conditions[t, h], tariff, terms, steps[t, h], other)
+            other_kwh = overload_kwh(terms, own_phase_kwh - import_kwh + other.import_kwh)
+            other_gbp += terms.overload_gbp_per_kwh * (other_kwh - overload_kwh(terms, own_phase_kwh))
+            other_gbp += own_cost_gbp(home, now, tariff, terms, before, other)
             by_home[0, row, h] = other_gbp - grid_gbp - own_gbp[h]
+            by_home[1, row, h], by_home[2, row, h] = demand_kwh(home, least) - now.pv_kwh, other.import_kwh

@@ -1,28 +1,27 @@
-"""What will happen on one feeder, laid out for the compiled model. No policy is shown it."""
+"""All that will happen on one feeder over some days, laid out for the compiled model. No policy sees it."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
-from flexdata.core.clock import Clock
-from flexdata.core.compiling import Records
+from flexdata.core.clock import HOURS_PER_DAY, Clock
+from flexdata.core.compiling import Records, kernel
 from flexdata.core.days import Bools, Days, Floats
 from flexdata.core.errors import FlexdataError
-from flexdata.learn.household import car, heating, loads
-from flexdata.learn.household.records import CONDITIONS, STARTS, STEP, TARIFF, FeederTerms
-from flexdata.learn.household.step import daily_conditions
+from flexdata.learn.household.devices import DEVICES, loads
+from flexdata.learn.household.devices.base import Horizon
+from flexdata.learn.household.records import CONDITIONS, NO_TERMS, TARIFF, FeederTerms, starting_state
+from flexdata.learn.household.simulation import Simulation
+from flexdata.learn.household.step import each_fill_conditions
 from flexdata.learn.scenario.presets import Scenario
-from flexdata.learn.scenario.settings import PHASES, Costs, HomeType
-
-NO_TERMS = FeederTerms(math.inf, 0.0, 0.0, False)
+from flexdata.learn.scenario.settings import PHASES, Costs
 
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """Whole days from a midnight, with no reset between them. On the street this is called a run.
+    """Whole days from a midnight, with no reset between them.
 
     `homes` holds HOME rows, `conditions` (steps, homes) CONDITIONS rows, and `tariff` a TARIFF row a step.
     """
@@ -42,9 +41,9 @@ class Episode:
     def clock(self) -> Clock:
         return self.scenario.clock
 
-    def blank_steps(self) -> Records:
-        """STEP rows to simulate into. Row 0 is the starting state, and step `t` fills row `t + 1`."""
-        return starting_steps(self.homes, len(self))
+    def simulation(self) -> Simulation:
+        """A new simulation of it, at its first step."""
+        return Simulation(self.homes, self.conditions, self.terms)
 
     def weighting_overload(self, weight: float) -> "Episode":
         """The same, with overload at so many times its price."""
@@ -52,17 +51,10 @@ class Episode:
         return replace(self, terms=self.terms._replace(overload_gbp_per_kwh=price_gbp))
 
     def only(self, homes: slice) -> "Episode":
+        """The same, for some of its homes."""
         return replace(
             self, homes=self.homes[homes], conditions=np.ascontiguousarray(self.conditions[:, homes])
         )
-
-
-def starting_steps(homes: Records, steps: int) -> Records:
-    rows = np.zeros((steps + 1, len(homes)), dtype=STEP)
-    first = rows[0]
-    for name, start in STARTS.items():
-        first[name] = homes[start]
-    return rows
 
 
 def episodes(scenario: Scenario, homes: Records, days: Days, lengths: list[int]) -> Iterator[Episode]:
@@ -72,17 +64,17 @@ def episodes(scenario: Scenario, homes: Records, days: Days, lengths: list[int])
 
 
 def make_episode(scenario: Scenario, homes: Records, days: Days) -> Episode:
-    """`days` and `homes` must have the scenario's step."""
+    """The episode of these HOME rows through `days`, which must have the scenario's step."""
     if days.clock != scenario.clock:
         raise ValueError(f"The days have steps of {days.step_minutes} minutes, unlike the scenario.")
     parked = days.ev_at_home & (days.ev_kwh <= 0)
-    episode = foresee_episode(scenario, homes, days.ev_kwh.T, parked.T, days.outdoor_c, days.sun_w_per_m2)
+    episode = episode_of_trips(scenario, homes, days.ev_kwh.T, parked.T, days.outdoor_c, days.sun_w_per_m2)
     enter_loads(homes, episode.conditions, 0, days.load_kwh.T, days.pv_kwh.T)
     tariff = tariff_of(scenario.costs, days)
-    return replace(episode, tariff=tariff, terms=_terms(scenario, len(homes), tariff))
+    return replace(episode, tariff=tariff, terms=_feeder_terms(scenario, len(homes), tariff))
 
 
-def foresee_episode(
+def episode_of_trips(
     scenario: Scenario,
     homes: Records,
     ev_kwh: Floats,
@@ -92,39 +84,46 @@ def foresee_episode(
 ) -> Episode:
     """An episode with its (steps, homes) trips and its weather, but no loads, PV or prices as yet."""
     sun_w_per_m2 = np.zeros_like(outdoor_c) if sun_w_per_m2 is None else sun_w_per_m2
-    conditions = conditions_in(scenario, homes, 0, outdoor_c, sun_w_per_m2)
+    conditions = make_conditions(homes, 0, outdoor_c, sun_w_per_m2)
     conditions["trip_kwh"], conditions["at_home"] = ev_kwh * homes["has_car"], at_home * homes["has_car"]
-    if not scenario.on_street:
-        car.foresee_trips(homes, conditions)
-    heating.foresee_ceiling(homes, conditions, starting_steps(homes, 0)[0])
+    look_ahead(Horizon(homes, conditions, starting_state(homes), scenario.assumptions))
     return Episode(scenario, homes, conditions, np.zeros(len(outdoor_c), TARIFF), outdoor_c, sun_w_per_m2)
 
 
-def conditions_in(
-    scenario: Scenario, homes: Records, first: int, outdoor_c: Floats, sun_w_per_m2: Floats
-) -> Records:
+def make_conditions(homes: Records, first: int, outdoor_c: Floats, sun_w_per_m2: Floats) -> Records:
     """CONDITIONS rows as far as the clock and the weather set them, from step `first` after a midnight."""
-    clock, on_street = scenario.clock, scenario.on_street
-    times = np.arange(first, first + len(outdoor_c)) % clock.steps_per_day
-    by_type = np.empty((len(times), len(scenario.home_types), 2), dtype=CONDITIONS)
-    for index, kind in enumerate(scenario.home_types):
-        by_type[:, index] = _daily_conditions(kind, clock, on_street)[times]
-        for name, values in heating.weather_conditions(
-            kind, clock, on_street, outdoor_c, sun_w_per_m2
-        ).items():
-            by_type[name][:, index] = values[:, None]
-    rows: Records = by_type.reshape(len(times), -1).take(2 * homes["type_index"] + homes["has_car"], axis=1)
-    return rows
+    conditions = np.zeros((len(outdoor_c), len(homes)), CONDITIONS)
+    _fill_conditions(homes, int(first), np.array([outdoor_c, sun_w_per_m2], np.float64), conditions)
+    return conditions
+
+
+@kernel
+def _fill_conditions(homes: Records, first: int, weather: Floats, conditions: Records) -> None:
+    steps_per_day = int(HOURS_PER_DAY / homes[0].step_h)
+    for t in range(len(conditions)):
+        time = (first + t) % steps_per_day
+        for h in range(len(homes)):
+            conditions[t, h].hour = int(time * homes[h].step_h)
+            each_fill_conditions(homes[h], conditions[t, h], time, weather[0, t], weather[1, t])
+
+
+def look_ahead(horizon: Horizon) -> None:
+    """Let each device finish its conditions, once those of every step are in."""
+    for device in DEVICES:
+        if device.look_ahead:
+            device.look_ahead(horizon)
 
 
 def enter_loads(homes: Records, conditions: Records, first: int, load_kwh: Floats, pv_kwh: Floats) -> None:
     """Enter the (steps, homes) load and PV from step `first` on. Nothing may wait past the last row."""
     last = first + len(load_kwh)
     conditions["load_kwh"][first:last], conditions["pv_kwh"][first:last] = load_kwh, pv_kwh * homes["has_pv"]
-    loads.limit_backlog(homes, conditions, first, min(last, len(conditions) - 1))
+    last = min(last, len(conditions) - 1)
+    loads.limit_backlog(homes, conditions["load_kwh"][:last].copy(), conditions[first:last])
 
 
 def tariff_of(costs: Costs, days: Days) -> Records:
+    """A TARIFF row for each step of these days."""
     return make_tariff(
         costs, days.clock, days.price_p_per_kwh, days.carbon_g_per_kwh, days.export_price_p_per_kwh
     )
@@ -137,7 +136,7 @@ def make_tariff(
     carbon_g_per_kwh: Floats,
     export_price_p_per_kwh: Floats | None,
 ) -> Records:
-    """A TARIFF row for each step."""
+    """A TARIFF row for each step. The grid cost is the price plus the cost of carbon."""
     price = price_p_per_kwh / 100 * costs.price_scale
     if not costs.use_export_prices:
         export_gap = np.maximum(price - costs.export_price_share * price, 0)
@@ -152,28 +151,18 @@ def make_tariff(
     tariff["price_gbp_per_kwh"], tariff["export_gap_gbp_per_kwh"] = price, export_gap
     tariff["grid_gbp_per_kwh"] = price + costs.carbon_gbp_per_tonne * 1e-6 * carbon_g_per_kwh
     # Losses are not paid for when the grid cost is negative, nor is a gain on exports: the cost stays convex.
-    tariff["loss_per_kwh"] = costs.loss_per_kw / clock.step_h * (tariff["grid_gbp_per_kwh"] > 0)
+    tariff["loss_per_kwh"] = np.where(tariff["grid_gbp_per_kwh"] > 0, costs.loss_per_kw / clock.step_h, 0)
     tariff["export_gbp_per_kwh"] = costs.export_charge_gbp_per_kwh + np.maximum(export_gap, 0)
     return tariff
 
 
-def _terms(scenario: Scenario, homes: int, tariff: Records) -> FeederTerms:
-    if not scenario.on_street:
-        return NO_TERMS
-    clock, network = scenario.clock, scenario.network
-    return FeederTerms(
-        network.phase_kw_per_home * clock.step_h * math.ceil(homes / PHASES),
-        scenario.costs.overload_gbp_per_kwh,
-        float(tariff["grid_gbp_per_kwh"].reshape(-1, clock.steps_per_day).min(axis=1).mean()),
-        network.dimming,
-    )
-
-
-@cache
-def _daily_conditions(kind: HomeType, clock: Clock, on_street: bool) -> Records:
-    """(steps of a day, 2): for a home without a car, and for one with."""
-    day = np.zeros((clock.steps_per_day, 2), dtype=CONDITIONS)
-    for has_car in (0, 1):
-        for name, values in daily_conditions(kind, clock, bool(has_car), on_street).items():
-            day[name][:, has_car] = values
-    return day
+def _feeder_terms(scenario: Scenario, homes: int, tariff: Records) -> FeederTerms:
+    """Stock is priced at the mean of each day's lowest grid cost."""
+    clock, network, terms = scenario.clock, scenario.network, NO_TERMS
+    if scenario.assumptions.network_limits:
+        limit_kwh = network.phase_kw_per_home * clock.step_h * math.ceil(homes / PHASES)
+        terms = FeederTerms(limit_kwh, scenario.costs.overload_gbp_per_kwh, dimming=network.dimming)
+    if not scenario.assumptions.episodes_reset:
+        daily_gbp = tariff["grid_gbp_per_kwh"].reshape(-1, clock.steps_per_day)
+        terms = terms._replace(stock_gbp_per_kwh=float(daily_gbp.min(axis=1).mean()))
+    return terms

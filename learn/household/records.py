@@ -1,125 +1,158 @@
-"""The rows that the compiled model works on. Arrays over time are (steps, homes)."""
+"""The rows that the compiled model works on, put together from the devices' own fields.
 
-from typing import NamedTuple
+Arrays over time are (steps, homes). Actions are (steps, homes, devices), in the order of `Action`.
+"""
+
+import math
+from collections import namedtuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 
+from flexdata.core.clock import HOURS_PER_DAY
+from flexdata.core.compiling import Record, Records
+from flexdata.core.days import Floats
+from flexdata.learn.household.devices import DEVICES
+from flexdata.learn.scenario.homes import Home, home_table
+from flexdata.learn.scenario.presets import Scenario
 
-def _row(*numbers: str, whole: tuple[str, ...] = ()) -> np.dtype[np.void]:
-    return np.dtype([(name, np.float64) for name in numbers] + [(name, np.int64) for name in whole])
+if TYPE_CHECKING:
+    Action: TypeAlias = Any
+else:
+    # A kWh for each device, such as `car_kwh`. NaN leaves a device to its default rule.
+    Action = namedtuple("Action", [device.action for device in DEVICES])
+ACTION = Action(*range(len(DEVICES)))
+"""Each device's place in an array of actions, as in `actions[t, h, ACTION.car_kwh]`."""
+NO_ACTION = Action(*[math.nan] * len(DEVICES))
 
 
-# What a home is. A device that it lacks has no capacity.
-HOME = _row(
-    "step_h",
-    # The car.
-    "capacity_kwh",
-    "start_kwh",
-    "min_kwh",
-    "ready_kwh",
-    "max_charge_kwh",
-    "max_discharge_kwh",
-    "efficiency",  # one way
-    "wear_gbp_per_kwh",
-    # The home battery.
-    "store_capacity_kwh",
-    "store_start_kwh",
-    "store_max_flow_kwh",
-    "store_efficiency",
-    "store_wear_gbp_per_kwh",
-    # Heating. The last four are kappa's columns for the mass and for electricity, at the rated COP.
-    "max_heating_kwh",
-    "warmest_c",
-    "start_mass_c",
-    "mass_per_mass",
-    "mass_c_per_kwh",
-    "air_per_mass",
-    "air_c_per_kwh",
-    "deferrable_share",
-    # The connection, and the prices of falling short.
-    "fuse_kwh",
-    "export_kwh",
-    "away_gbp_per_kwh",
-    "unready_gbp_per_kwh",
-    "discomfort_gbp_per_degree_hour",
-    whole=("number", "type_index", "phase", "deferrable_steps", "has_car", "has_pv", "heated", "on_street"),
+class SharedParameters(NamedTuple):
+    """The HOME fields that belong to no one device."""
+
+    number: int
+    type_index: int
+    phase: int
+    step_h: float
+    has_pv: bool
+    fuse_kwh: float  # in a step, like the next
+    export_kwh: float
+    timer_hours: Floats  # 1 in the hours when `timer` charges
+    defer_hours: Floats  # and in those when it lets loads wait
+
+
+def _shared_parameters(home: Home, scenario: Scenario) -> SharedParameters:
+    connection, step_h, limited = (
+        home.settings.connection,
+        scenario.clock.step_h,
+        scenario.assumptions.network_limits,
+    )
+    timer_hours, defer_hours = np.zeros((2, HOURS_PER_DAY))
+    timer_hours[list(scenario.rules.timer_hours)] = defer_hours[list(scenario.rules.defer_hours)] = 1
+    return SharedParameters(
+        number=home.number,
+        type_index=home.type_index,
+        phase=home.phase,
+        step_h=step_h,
+        has_pv="pv" in home.equipment,
+        fuse_kwh=connection.fuse_kw * step_h if limited else math.inf,
+        export_kwh=connection.export_kw * step_h if limited else math.inf,
+        timer_hours=timer_hours,
+        defer_hours=defer_hours,
+    )
+
+
+def _floats(names: Iterable[str]) -> list[tuple[str, Any]]:
+    return [(name, np.float64) for name in names]
+
+
+_PARAMETERS = (_shared_parameters, *(device.parameters for device in DEVICES))
+_FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.int64, Floats: (np.float64, HOURS_PER_DAY)}
+_STARTS = {name: start for device in DEVICES for name, start in device.state.items()}
+
+# What a home is. `efficiencies` repeats each device's efficiency, in the order of `Action`.
+HOME = np.dtype(
+    [
+        (name, _FIELD_TYPES[kind])
+        for parameters in _PARAMETERS
+        for name, kind in get_type_hints(get_type_hints(parameters)["return"]).items()
+    ]
+    + [("efficiencies", (np.float64, len(DEVICES)))]
 )
-
-# What one home meets in one step. Limits on a level hold at the end of the step.
-CONDITIONS = _row(
-    "load_kwh",
-    "pv_kwh",
-    "max_backlog_kwh",
-    "at_home",
-    "trip_kwh",  # less the foreseen away charge
-    "foreseen_away_kwh",  # only the paper's cars foresee any
-    "floor_kwh",
-    "lowest_kwh",  # the envelope of the car's level
-    "highest_kwh",
-    "wanted_kwh",  # the level at which a plugged-in car is ready, in the one step of the day when that counts
-    "mass_drift_c",  # kappa's constant, outdoor and solar terms
-    "air_drift_c",
-    "cop_share",  # of the rated COP
-    "setpoint_c",
-    "thermostat_c",
-    "coldest_c",  # the envelope of the air and the mass
-    "ceiling_c",
-    "highest_mass_c",
+# What one home meets in one step.
+CONDITIONS = np.dtype(
+    [
+        ("hour", np.int64),
+        *_floats(["load_kwh", "pv_kwh", *(name for one in DEVICES for name in one.conditions)]),
+    ]
 )
-
-# All that a home carries from one step to the next. `air_c` is that of the step just ended.
-STATE = _row("level_kwh", "store_level_kwh", "backlog_kwh", "mass_c", "air_c")
-# The field of HOME that a field of STATE starts from. Any other starts from 0.
-STARTS = {
-    "level_kwh": "start_kwh",
-    "store_level_kwh": "store_start_kwh",
-    "mass_c": "start_mass_c",
-    "air_c": "start_mass_c",
-}
-
-DECISIONS = (
-    "charge_kwh",
-    "discharge_kwh",
-    "store_charge_kwh",
-    "store_discharge_kwh",
-    "consumption_kwh",
-    "heating_kwh",
-    "away_charge_kwh",
-)
+# All that a home carries from one step to the next.
+STATE = np.dtype(_floats(_STARTS))
 # What one home did in one step, and the state that it ended in.
-STEP = _row(*DECISIONS, "import_kwh", *STATE.names or ())
-
+STEP = np.dtype(_floats([*(name for one in DEVICES for name in one.decisions), "import_kwh", *_STARTS]))
 # One step's public cost coefficients. The export gap is how much less than the price an export earns.
-TARIFF = _row(
-    "grid_gbp_per_kwh", "price_gbp_per_kwh", "loss_per_kwh", "export_gbp_per_kwh", "export_gap_gbp_per_kwh"
+TARIFF = np.dtype(
+    _floats(
+        [
+            "grid_gbp_per_kwh",
+            "price_gbp_per_kwh",
+            "loss_per_kwh",
+            "export_gbp_per_kwh",
+            "export_gap_gbp_per_kwh",
+        ]
+    )
 )
-
-
-class Wish(NamedTuple):
-    """What a controller asks of one home in one step. Flows are at the battery, and charge is positive.
-
-    A controller asks 0 of a device that it does not know, which then does the least that its limits allow.
-    """
-
-    car_kwh: float = 0.0
-    store_kwh: float = 0.0
-    consumption_kwh: float = 0.0
-    heating_kwh: float = 0.0
-
-
-class Equipment(NamedTuple):
-    """Which devices a home has. `heating` means electric heating."""
-
-    car: bool
-    pv: bool
-    heating: bool
-    store: bool
 
 
 class FeederTerms(NamedTuple):
-    """What holds for a whole feeder and run. No home is shown it: the price of stock looks ahead."""
+    """What holds for a whole feeder and episode. No home is shown it, as the price of stock looks ahead."""
 
-    phase_limit_kwh: float
-    overload_gbp_per_kwh: float
-    stock_gbp_per_kwh: float
-    dimming: bool
+    phase_limit_kwh: float = math.inf
+    overload_gbp_per_kwh: float = 0.0
+    stock_gbp_per_kwh: float = 0.0
+    dimming: bool = False
+
+
+NO_TERMS = FeederTerms()
+
+
+def home_records(scenario: Scenario, table: Sequence[Home]) -> Records:
+    """A HOME row for each row of a home table."""
+    rows = [(*(value for part in _PARAMETERS for value in part(home, scenario)), 1.0) for home in table]
+    homes = np.array(rows, dtype=HOME)
+    for d, device in enumerate(DEVICES):
+        if device.efficiency:
+            homes["efficiencies"][:, d] = homes[device.efficiency]
+    return homes
+
+
+def feeder_homes(scenario: Scenario, numbers: range) -> Records:
+    """The HOME rows of the homes that the scenario puts on one feeder."""
+    return home_records(scenario, home_table(scenario, numbers))
+
+
+def starting_state(homes: Records) -> Records:
+    """The STATE rows with which an episode begins."""
+    state = np.zeros(len(homes), STATE)
+    for name, start in _STARTS.items():
+        if start:
+            state[name] = homes[start]
+    return state
+
+
+def state_columns(steps: Records) -> Records:
+    """A view of the STATE in some STEP rows, whose last fields it is."""
+    numbers = steps[..., None].view(np.float64)
+    state: Records = numbers[..., -len(_STARTS) :].view(STATE)[..., 0]
+    return state
+
+
+def blank_actions(steps: int, homes: int) -> Floats:
+    """Actions that leave every device to its default rule, until they are filled in."""
+    return np.full((steps, homes, len(DEVICES)), np.nan)
+
+
+def actions_taken(done: Records | Record) -> Floats:
+    """The actions that these STEP rows carried out. The devices are a further axis."""
+    flows = [done[one.inflow] - done[one.outflow] if one.outflow else done[one.inflow] for one in DEVICES]
+    return np.stack(flows, axis=-1)

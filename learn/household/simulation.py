@@ -1,151 +1,112 @@
-"""Homes moving through an episode, a whole one or a step at a time."""
+"""A feeder's homes moving through time. Every controller's actions are carried out here."""
 
 import numpy as np
 
-from flexdata.core.compiling import Record, Records, clip, kernel, part
+from flexdata.core.compiling import Records, jit_internal, kernel
 from flexdata.core.days import Floats
-from flexdata.learn.household.connection import most_drawn_kwh, most_released_kwh
-from flexdata.learn.household.episode import Episode
-from flexdata.learn.household.psi import spend_psi
-from flexdata.learn.household.records import DECISIONS, STATE, FeederTerms, Wish
+from flexdata.learn.household.devices.base import PLUG_IN
+from flexdata.learn.household.records import NO_TERMS, STEP, FeederTerms, starting_state, state_columns
 from flexdata.learn.household.step import (
+    DEVICE_COUNT,
     advance,
-    advance_feeder,
-    allowed,
-    commit,
-    envelope,
+    demand_kwh,
+    dimmed,
     limits,
-    wish_at,
-    wish_behind,
+    read_action,
+    resolve,
+    write_action,
 )
-
-_DECIDED = np.dtype([(name, np.float64) for name in DECISIONS])
+from flexdata.learn.scenario.settings import PHASES
 
 
 class Simulation:
-    """An episode under way. `step` is the next one to decide. Each `follow` returns all the STEP rows."""
+    """Homes part of the way through (steps, homes) `conditions`, from the STATE rows `start`.
 
-    def __init__(self, episode: Episode) -> None:
-        self.episode = episode
-        self.steps = episode.blank_steps()
+    Attributes:
+        step: The next step to decide.
+        steps: STEP rows. Row 0 holds the starting state, and step `t` fills row `t + 1`.
+    """
+
+    def __init__(
+        self, homes: Records, conditions: Records, terms: FeederTerms = NO_TERMS, start: Records | None = None
+    ) -> None:
+        self.homes, self.conditions, self.terms = homes, conditions, terms
         self.step = 0
+        self.steps: Records = np.zeros((len(conditions) + 1, len(homes)), STEP)
+        state_columns(self.steps[0])[:] = starting_state(homes) if start is None else start
 
     @property
     def finished(self) -> bool:
-        return self.step == len(self.episode)
+        return self.step == len(self.conditions)
 
     def state(self) -> Records:
         """A copy of the homes' STATE rows, as the last step left them."""
-        return state_of(self.steps[self.step])
+        return state_columns(self.steps[self.step]).copy()
 
     def limits(self) -> Floats:
-        """The hard limits of the next step: (2, homes, 4), the least and the most of each wish."""
-        ends = np.empty((2, len(self.episode.homes), len(Wish._fields)))
-        _limits(self.episode.homes, self.episode.conditions[self.step], self.steps[self.step], ends)
-        return ends
+        """(2, homes, devices): the least and the most of each action in the next step."""
+        bounds = np.empty((2, len(self.homes), DEVICE_COUNT))
+        _fill_limits(self.homes, self.conditions[self.step], self.steps[self.step], bounds)
+        return bounds
 
-    def follow_psi(self, psi: Floats) -> Records:
-        """Run on for as many steps as the (steps, homes) array holds."""
-        _follow_psi(*self._take(psi, ()), self.episode.terms, np.ascontiguousarray(psi, dtype=np.float64))
-        return self.steps
+    def follow(self, actions: Floats, rule: int = PLUG_IN) -> Records:
+        """Carry out (steps, homes, devices) actions within the limits, and return all the STEP rows.
 
-    def follow_wishes(self, wishes: Floats) -> Records:
-        """The same for (steps, homes, 4) wishes in the order of `Wish`, each clipped to the hard limits.
-
-        Devices left off the end are asked for 0.
+        A device whose action is NaN follows `rule`.
         """
-        if (unasked := len(Wish._fields) - wishes.shape[-1]) > 0:
-            wishes = np.pad(wishes, ((0, 0), (0, 0), (0, unasked)))
-        coming = self._take(wishes, (len(Wish._fields),))
-        _follow_wishes(*coming, self.episode.terms, np.ascontiguousarray(wishes, dtype=np.float64))
+        conditions, steps = self.take_steps(actions.shape, DEVICE_COUNT)
+        simulate(self.homes, conditions, steps, self.terms, np.ascontiguousarray(actions, np.float64), rule)
         return self.steps
 
-    def follow_decisions(self, decisions: Floats) -> Records:
-        """The same for an optimiser's (steps, homes, 7) `DECISIONS`, which are never dimmed.
-
-        Unlike a wish, they may charge and discharge in one step, and buy more on the road than is needed.
-        """
-        coming = self._take(decisions, (len(DECISIONS),))
-        _follow_decisions(*coming, np.ascontiguousarray(decisions, dtype=np.float64).view(_DECIDED)[..., 0])
-        return self.steps
-
-    def _take(self, given: Floats, each: tuple[int, ...]) -> tuple[Records, Records, Records]:
-        """Move the clock on, and return the homes, conditions and steps for a kernel to fill in."""
-        first, last, shape = self.step, self.step + len(given), (len(self.episode.homes), *each)
-        if last > len(self.episode) or given.shape[1:] != shape:  # compiled code checks no index
-            raise ValueError(f"There is room for {(len(self.episode) - first, *shape)}, not {given.shape}.")
+    def take_steps(self, shape: tuple[int, ...], *each: int) -> tuple[Records, Records]:
+        """Move on by the steps of a (steps, homes, *each) input, and return the rows for those steps."""
+        first, last = self.step, self.step + shape[0]
+        room = (len(self.conditions) - first, len(self.homes), *each)
+        if shape[0] > room[0] or shape[1:] != room[1:]:  # compiled code checks no index
+            raise ValueError(f"There is room for {room}, not {shape}.")
         self.step = last
-        return self.episode.homes, self.episode.conditions[first:last], self.steps[first : last + 1]
-
-
-def state_of(rows: Records) -> Records:
-    """The STATE in a row of STEP rows, whose last fields it is."""
-    numbers: Floats = rows.view(np.float64).reshape(len(rows), -1)
-    state: Records = numbers[:, -len(STATE.names or ()) :].copy().view(STATE)[:, 0]
-    return state
+        return self.conditions[first:last], self.steps[first : last + 1]
 
 
 @kernel
-def _limits(homes: Records, present: Records, before: Records, ends: Floats) -> None:
-    for h in range(len(homes)):
-        least, most = limits(homes[h], present[h], before[h])
-        for index in range(len(least)):
-            ends[0, h, index], ends[1, h, index] = least[index], most[index]
-
-
-@kernel
-def _follow_psi(homes: Records, conditions: Records, steps: Records, terms: FeederTerms, psi: Floats) -> None:
-    for t in range(len(conditions)):
-        for h in range(len(homes)):
-            home, now = homes[h], conditions[t, h]
-            ranges = envelope(home, now, steps[t, h])
-            commit(home, now, steps[t + 1, h], allowed(home, now, ranges, spend_psi(home, ranges, psi[t, h])))
-        advance_feeder(homes, conditions, steps, t, terms)
-
-
-@kernel
-def _follow_wishes(
-    homes: Records, conditions: Records, steps: Records, terms: FeederTerms, wishes: Floats
+def simulate(
+    homes: Records, conditions: Records, steps: Records, terms: FeederTerms, actions: Floats, rule: int
 ) -> None:
+    """Fill in the STEP rows that follow row 0 of `steps`, as `Simulation.follow` describes."""
+    chosen = np.empty((1, len(homes), DEVICE_COUNT))
     for t in range(len(conditions)):
         for h in range(len(homes)):
-            home, now = homes[h], conditions[t, h]
-            wish = wish_at(wishes, t, h)
-            commit(home, now, steps[t + 1, h], allowed(home, now, limits(home, now, steps[t, h]), wish))
-        advance_feeder(homes, conditions, steps, t, terms)
+            home, now, before, asked = homes[h], conditions[t, h], steps[t, h], read_action(actions, t, h)
+            write_action(chosen, 0, h, resolve(home, now, before, limits(home, now, before), asked, rule))
+        if terms.dimming:
+            _dim(homes, conditions[t], steps[t], terms.phase_limit_kwh, chosen)
+        for h in range(len(homes)):
+            advance(homes[h], conditions[t, h], steps[t, h], steps[t + 1, h], read_action(chosen, 0, h))
+
+
+@jit_internal
+def _dim(homes: Records, present: Records, state: Records, limit_kwh: float, chosen: Floats) -> None:
+    """The substation cuts what can wait by one share on each phase, just enough to meet the phase's limit."""
+    for phase in range(PHASES):
+        import_kwh = dimmable_kwh = 0.0
+        for h in range(len(homes)):
+            if homes[h].phase == phase:
+                home, action = homes[h], read_action(chosen, 0, h)
+                own_kwh = demand_kwh(home, action)
+                import_kwh += own_kwh - present[h].pv_kwh
+                dimmable_kwh += own_kwh - demand_kwh(home, dimmed(home, present[h], state[h], action, 1.0))
+        if import_kwh <= limit_kwh or dimmable_kwh <= 0:
+            continue
+        cut = min((import_kwh - limit_kwh) / dimmable_kwh, 1.0)
+        for h in range(len(homes)):
+            if homes[h].phase == phase:
+                action = dimmed(homes[h], present[h], state[h], read_action(chosen, 0, h), cut)
+                write_action(chosen, 0, h, action)
 
 
 @kernel
-def _follow_decisions(homes: Records, conditions: Records, steps: Records, decisions: Records) -> None:
-    for t in range(len(conditions)):
-        for h in range(len(homes)):
-            home, now, before, after = homes[h], conditions[t, h], steps[t, h], steps[t + 1, h]
-            decided = decisions[t, h]
-            commit(home, now, after, allowed(home, now, limits(home, now, before), wish_behind(decided)))
-            car_kwh = min(decided.charge_kwh, decided.discharge_kwh)
-            _add_churn(home, now, after, car_kwh, min(decided.store_charge_kwh, decided.store_discharge_kwh))
-            after.away_charge_kwh = decided.away_charge_kwh
-            advance(home, now, before, after)
-
-
-@part
-def _add_churn(home: Record, now: Record, after: Record, car_kwh: float, store_kwh: float) -> None:
-    """Energy both charged and discharged in one step, which pays only at deeply negative prices."""
-    car, store = home.efficiency, home.store_efficiency
-    in_kwh = (
-        most_drawn_kwh(home, now)
-        - after.heating_kwh
-        - after.charge_kwh / car
-        - after.store_charge_kwh / store
-    )
-    out_kwh = most_released_kwh(home, now) - after.discharge_kwh * car - after.store_discharge_kwh * store
-    spare_kwh = min(home.max_charge_kwh - after.charge_kwh, home.max_discharge_kwh - after.discharge_kwh)
-    car_kwh = clip(min(spare_kwh * now.at_home, in_kwh * car, out_kwh / car), 0.0, max(car_kwh, 0.0))
-    spare_kwh = home.store_max_flow_kwh - max(after.store_charge_kwh, after.store_discharge_kwh)
-    spare_kwh = min(spare_kwh, (in_kwh - car_kwh / car) * store, (out_kwh - car_kwh * car) / store)
-    store_kwh = clip(spare_kwh, 0.0, max(store_kwh, 0.0))
-    after.charge_kwh += car_kwh
-    after.discharge_kwh += car_kwh
-    after.store_charge_kwh += store_kwh
-    after.store_discharge_kwh += store_kwh
-    after.import_kwh += car_kwh * (1 / car - car) + store_kwh * (1 / store - store)
+def _fill_limits(homes: Records, present: Records, state: Records, bounds: Floats) -> None:
+    for h in range(len(homes)):
+        least, most = limits(homes[h], present[h], state[h])
+        write_action(bounds, 0, h, least)
+        write_action(bounds, 1, h, most)

@@ -1,181 +1,179 @@
-"""Where a home's devices come together: what it may do in one step, what it does, and what that takes.
+"""One home's step: what its devices may do, what its connection allows, and what comes of it.
 
-The rest of the model reaches the devices through these functions, so a new device is called from here alone.
+This is where the devices are called. The rows `home`, `now`, `before` and `after` are as in `devices.base`.
 """
 
-from flexdata.core.clock import Clock
-from flexdata.core.compiling import Record, Records, clip, part
+import math
+from typing import TypeAlias
+
+from flexdata.core.compiling import Record, call_each, clip, jit_inline, jit_internal, with_item
 from flexdata.core.days import Floats
-from flexdata.learn.household import car, connection, heating, loads, store
-from flexdata.learn.household.connection import drawn_for, most_drawn_kwh, most_released_kwh
-from flexdata.learn.household.records import Equipment, FeederTerms, Wish
-from flexdata.learn.scenario.settings import HomeType
+from flexdata.learn.household.devices import DEVICES
+from flexdata.learn.household.records import ACTION, NO_ACTION, Action
 
-Ranges = tuple[Wish, Wish]
-"""The least and the most of each decision."""
+Bounds: TypeAlias = tuple[Action, Action]
+"""The least and the most of each device's action."""
 
+DEVICE_COUNT = len(DEVICES)
+_FUSED = tuple(device.fused for device in DEVICES)
+_IS_BATTERY = tuple(device.outflow is not None for device in DEVICES)
 
-def describe(kind: HomeType, clock: Clock, has: Equipment, on_street: bool) -> dict[str, float]:
-    """The devices' fields of HOME."""
-    return {
-        **car.describe(kind.battery, clock, has.car),
-        **store.describe(kind.store, clock, has.store),
-        **heating.describe(kind, clock, has.heating, on_street),
-        **loads.describe(kind.loads, clock),
-        **connection.describe(kind.connection, clock, on_street),
-    }
-
-
-def daily_conditions(kind: HomeType, clock: Clock, has_car: bool, on_street: bool) -> dict[str, Floats]:
-    """The devices' fields of CONDITIONS that follow from the clock, for each step of the day."""
-    return {
-        **heating.daily_conditions(kind.heating, clock, on_street),
-        **(car.daily_conditions(kind.battery, clock) if has_car and on_street else {}),
-    }
+each_fill_conditions = call_each([device.fill_conditions for device in DEVICES])
+each_stock_kwh = call_each([device.stock_kwh for device in DEVICES])
+each_usage = call_each([device.usage for device in DEVICES])
+_each_limits = call_each([device.limits for device in DEVICES])
+_each_envelope = call_each([device.envelope for device in DEVICES])
+_each_rule = call_each([device.rule for device in DEVICES])
+_each_firm_kwh = call_each([device.firm_kwh for device in DEVICES])
+_each_advance = call_each([device.advance for device in DEVICES])
 
 
-@part
-def wish_for(car_kwh: float, store_kwh: float, consumption_kwh: float, heating_kwh: float) -> Wish:
-    """A wish that asks 0 of any other device. Compiled code does not fill in the defaults of `Wish`."""
-    return Wish(car_kwh, store_kwh, consumption_kwh, heating_kwh)
+@jit_inline
+def action_for(car_kwh: float, store_kwh: float, consumption_kwh: float, heating_kwh: float) -> Action:
+    """An action for the four devices that most strategies know. Any other is left to its rule."""
+    action = with_item(NO_ACTION, ACTION.car_kwh, car_kwh)
+    action = with_item(action, ACTION.store_kwh, store_kwh)
+    action = with_item(action, ACTION.consumption_kwh, consumption_kwh)
+    return with_item(action, ACTION.heating_kwh, heating_kwh)
 
 
-@part
-def wish_at(wishes: Floats, t: int, h: int) -> Wish:
-    """One home's wish, from a (steps, homes, wishes) array."""
-    return Wish(wishes[t, h, 0], wishes[t, h, 1], wishes[t, h, 2], wishes[t, h, 3])
+@jit_inline
+def read_action(actions: Floats, t: int, h: int) -> Action:
+    action = NO_ACTION
+    for d in range(DEVICE_COUNT):
+        action = with_item(action, d, actions[t, h, d])
+    return action
 
 
-@part
-def wish_behind(decided: Record) -> Wish:
-    """The wish that a row of `DECISIONS` comes to."""
-    return Wish(
-        decided.charge_kwh - decided.discharge_kwh,
-        decided.store_charge_kwh - decided.store_discharge_kwh,
-        decided.consumption_kwh,
-        decided.heating_kwh,
-    )
+@jit_inline
+def write_action(actions: Floats, t: int, h: int, action: Action) -> None:
+    for d in range(DEVICE_COUNT):
+        actions[t, h, d] = action[d]
 
 
-@part
-def limits(home: Record, now: Record, before: Record) -> Ranges:
-    """What a home cannot go beyond, its connection aside. In the paper that is the envelope."""
-    if not home.on_street:
-        return _device_envelope(home, now, before)
-    flows = car.flows_between(home, now, before, now.floor_kwh, home.capacity_kwh)
-    return _ranges(home, now, before, flows, (0.0, heating.most_kwh(home, now)))
+@jit_inline
+def drawn_for(flow_kwh: float, efficiency: float) -> float:
+    """What the meter sees of a flow that is measured at a battery. Losses add to it."""
+    return max(flow_kwh / efficiency, flow_kwh * efficiency)
 
 
-@part
-def envelope(home: Record, now: Record, before: Record) -> Ranges:
-    """The ranges that psi spans.
+@jit_inline
+def flow_for(drawn_kwh: float, efficiency: float) -> float:
+    """The inverse of `drawn_for`."""
+    return drawn_kwh * efficiency if drawn_kwh > 0 else drawn_kwh / efficiency
 
-    In the paper, any choice within them keeps the rest of the episode feasible. On the street they keep the
-    home warm and the car ready, as far as its limits allow, and use nothing that the home may not know.
+
+@jit_inline
+def demand_kwh(home: Record, action: Action) -> float:
+    """What the meter would see of an action, before PV (equation 6 of the paper)."""
+    total_kwh = 0.0
+    for d in range(DEVICE_COUNT):
+        total_kwh += drawn_for(action[d], home.efficiencies[d]) if _IS_BATTERY[d] else action[d]
+    return total_kwh
+
+
+@jit_inline
+def import_room_kwh(home: Record, now: Record) -> float:
+    """What the fuse leaves for the devices, after the household's load."""
+    return max(float(home.fuse_kwh - now.load_kwh), 0.0)
+
+
+@jit_inline
+def export_room_kwh(home: Record, now: Record) -> float:
+    """What the export limit (G98) leaves for the batteries. PV is never curtailed."""
+    return max(float(home.export_kwh + now.load_kwh - now.pv_kwh), 0.0)
+
+
+@jit_inline
+def _within_connection(home: Record, now: Record, action: Action) -> Action:
+    """The fuse serves the devices in their order, and the export limit serves them in reverse."""
+    if home.fuse_kwh == math.inf and home.export_kwh == math.inf:
+        return action
+    room_kwh = import_room_kwh(home, now)
+    for d in range(DEVICE_COUNT):
+        if _FUSED[d]:
+            efficiency = home.efficiencies[d] if _IS_BATTERY[d] else 1.0
+            action = with_item(action, d, min(action[d], room_kwh * efficiency))
+            room_kwh = max(room_kwh - max(action[d], 0.0) / efficiency, 0.0)
+    room_kwh = export_room_kwh(home, now)
+    for d in range(DEVICE_COUNT - 1, -1, -1):
+        if _IS_BATTERY[d]:
+            action = with_item(action, d, max(action[d], -room_kwh / home.efficiencies[d]))
+            room_kwh = max(room_kwh + min(action[d], 0.0) * home.efficiencies[d], 0.0)
+    return action
+
+
+@jit_inline
+def _as_bounds(pairs: tuple[tuple[float, float], ...]) -> Bounds:
+    least = most = NO_ACTION
+    for d in range(DEVICE_COUNT):
+        least, most = with_item(least, d, pairs[d][0]), with_item(most, d, pairs[d][1])
+    return least, most
+
+
+@jit_inline
+def limits(home: Record, now: Record, before: Record) -> Bounds:
+    """What each device cannot go beyond, whatever the connection allows."""
+    return _as_bounds(_each_limits(home, now, before))
+
+
+@jit_inline
+def envelope(home: Record, now: Record, before: Record) -> Bounds:
+    """The actions that psi 0 and psi 1 stand for. They use nothing that the home may not know.
+
+    Any action between them keeps the home warm and the car ready, as far as its limits allow.
     """
-    least, most = _device_envelope(home, now, before)
-    if not home.on_street:
-        return least, most
-    hard = limits(home, now, before)
-    least, most = allowed(home, now, hard, least), allowed(home, now, hard, most)
-    # Under a tight fuse, more heating leaves less for the car.
-    return Wish(
-        min(least.car_kwh, most.car_kwh), least.store_kwh, least.consumption_kwh, least.heating_kwh
-    ), most
+    least, most = _as_bounds(_each_envelope(home, now, before))
+    least, most = _within_connection(home, now, least), _within_connection(home, now, most)
+    for d in range(DEVICE_COUNT):  # under a tight fuse, more for one device leaves less for the next
+        least = with_item(least, d, min(least[d], most[d]))
+    return least, most
 
 
-@part
-def allowed(home: Record, now: Record, hard: Ranges, wish: Wish) -> Wish:
-    """A wish, clipped to the home's `limits` and then to its connection."""
-    least, most = hard
-    clipped = Wish(
-        clip(wish.car_kwh, least.car_kwh, most.car_kwh),
-        clip(wish.store_kwh, least.store_kwh, most.store_kwh),
-        clip(wish.consumption_kwh, least.consumption_kwh, most.consumption_kwh),
-        clip(wish.heating_kwh, least.heating_kwh, most.heating_kwh),
-    )
-    return _within_connection(home, now, clipped) if home.on_street else clipped
+@jit_inline
+def constrain(home: Record, now: Record, bounds: Bounds, action: Action) -> Action:
+    """An action clipped to `bounds`, and then to the home's connection."""
+    least, most = bounds
+    for d in range(DEVICE_COUNT):
+        action = with_item(action, d, clip(action[d], least[d], most[d]))
+    return _within_connection(home, now, action)
 
 
-@part
-def demand_kwh(home: Record, wish: Wish) -> float:
-    """What the meter would see, before PV (equation 6 of the paper)."""
-    car_kwh = drawn_for(wish.car_kwh, home.efficiency)
-    store_kwh = drawn_for(wish.store_kwh, home.store_efficiency)
-    return wish.consumption_kwh + wish.heating_kwh + car_kwh + store_kwh
+@jit_inline
+def resolve(home: Record, now: Record, before: Record, bounds: Bounds, asked: Action, rule: int) -> Action:
+    """What a home does when it is asked for an action. A device that is asked for NaN follows `rule`."""
+    for d in range(DEVICE_COUNT):
+        if math.isnan(asked[d]):
+            return _with_rule(home, now, before, bounds, asked, rule)
+    return constrain(home, now, bounds, asked)
 
 
-@part
-def commit(home: Record, now: Record, after: Record, chosen: Wish) -> None:
-    """Write down the decisions of a wish that is `allowed`."""
-    after.charge_kwh, after.discharge_kwh = max(0.0, chosen.car_kwh), max(0.0, -chosen.car_kwh)
-    after.store_charge_kwh = max(0.0, chosen.store_kwh)
-    after.store_discharge_kwh = max(0.0, -chosen.store_kwh)
-    after.consumption_kwh, after.heating_kwh = chosen.consumption_kwh, chosen.heating_kwh
-    after.away_charge_kwh = 0.0
-    after.import_kwh = demand_kwh(home, chosen) - now.pv_kwh
+@jit_internal
+def _with_rule(home: Record, now: Record, before: Record, bounds: Bounds, asked: Action, rule: int) -> Action:
+    """The first round settles the devices that are not batteries, and so the PV that they leave."""
+    action, surplus_kwh = asked, 0.0
+    for _ in range(2):
+        by_rule = _each_rule(home, now, before, rule, surplus_kwh)
+        for d in range(DEVICE_COUNT):
+            action = with_item(action, d, by_rule[d] if math.isnan(asked[d]) else asked[d])
+        action, surplus_kwh = constrain(home, now, bounds, action), now.pv_kwh
+        for d in range(DEVICE_COUNT):
+            if not _IS_BATTERY[d]:
+                surplus_kwh -= action[d]
+    return action
 
 
-@part
-def advance(home: Record, now: Record, before: Record, after: Record) -> None:
-    """Carry out the decisions in `after`. Every controller ends here."""
-    car.advance(home, now, before, after)
-    store.advance(before, after)
-    loads.advance(now, before, after)
-    heating.advance(home, now, before, after)
+@jit_inline
+def dimmed(home: Record, now: Record, before: Record, action: Action, cut: float) -> Action:
+    """An action less the share `cut` of whatever each device takes beyond its firm demand."""
+    firm_kwh = _each_firm_kwh(home, now, before)
+    for d in range(DEVICE_COUNT):
+        action = with_item(action, d, action[d] - cut * max(action[d] - firm_kwh[d], 0.0))
+    return action
 
 
-@part
-def advance_feeder(homes: Records, conditions: Records, steps: Records, t: int, terms: FeederTerms) -> None:
-    """Carry out what all the homes have committed to in step `t`, dimmed if the substation does that."""
-    if terms.dimming:
-        connection.dim(homes, conditions, steps, t, terms.phase_limit_kwh)
-    for h in range(len(homes)):
-        advance(homes[h], conditions[t, h], steps[t, h], steps[t + 1, h])
-
-
-@part
-def wear_gbp(home: Record, after: Record) -> float:
-    """Equation 5: what a step's flows wear out of the batteries."""
-    car_gbp: float = home.wear_gbp_per_kwh * (after.charge_kwh + after.discharge_kwh)
-    store_gbp: float = home.store_wear_gbp_per_kwh * (after.store_charge_kwh + after.store_discharge_kwh)
-    return car_gbp + store_gbp
-
-
-@part
-def spent_kwh(before: Record, after: Record) -> float:
-    """How much less the batteries hold after a step than before it."""
-    fall_kwh: float = before.level_kwh - after.level_kwh + before.store_level_kwh - after.store_level_kwh
-    return fall_kwh
-
-
-@part
-def shortfalls(home: Record, now: Record, after: Record) -> tuple[float, float]:
-    """The kWh that a step left unready, and its degree-hours outside comfort."""
-    return car.unready_kwh(now, after), heating.discomfort_degree_hours(home, now, after)
-
-
-@part
-def _device_envelope(home: Record, now: Record, before: Record) -> Ranges:
-    flows = car.flows_between(home, now, before, now.lowest_kwh, now.highest_kwh)
-    return _ranges(home, now, before, flows, heating.envelope(home, now, before))
-
-
-@part
-def _ranges(
-    home: Record, now: Record, before: Record, flows: tuple[float, float], heats: tuple[float, float]
-) -> Ranges:
-    stores, serves = store.flows(home, before), loads.consumptions(home, now, before)
-    return Wish(flows[0], stores[0], serves[0], heats[0]), Wish(flows[1], stores[1], serves[1], heats[1])
-
-
-@part
-def _within_connection(home: Record, now: Record, wish: Wish) -> Wish:
-    """The fuse serves heating, then the car, then the home battery. The home battery exports first."""
-    in_kwh, out_kwh = most_drawn_kwh(home, now), most_released_kwh(home, now)
-    heating_kwh = min(wish.heating_kwh, in_kwh)
-    car_kwh = min(wish.car_kwh, (in_kwh - heating_kwh) * home.efficiency)
-    in_kwh = max(in_kwh - heating_kwh - max(car_kwh, 0.0) / home.efficiency, 0.0)
-    store_kwh = clip(wish.store_kwh, -out_kwh / home.store_efficiency, in_kwh * home.store_efficiency)
-    out_kwh = max(out_kwh + min(store_kwh, 0.0) * home.store_efficiency, 0.0)
-    return Wish(max(car_kwh, -out_kwh / home.efficiency), store_kwh, wish.consumption_kwh, heating_kwh)
+@jit_inline
+def advance(home: Record, now: Record, before: Record, after: Record, action: Action) -> None:
+    """Carry out an action that is within the limits, and write the result into `after`."""
+    after.import_kwh = demand_kwh(home, action) - now.pv_kwh
+    _each_advance(home, now, before, after, action)

@@ -1,1 +1,1 @@
-"""Where a run's days come from: day files, the generated stream, and the held-out split."""
+"""Where a run's days come from: day files, generated days and their split, or a real home's meter."""

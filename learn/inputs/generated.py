@@ -1,7 +1,7 @@
-"""The fitted days and grid data that a run draws on, read once so that the warehouse can be let go."""
+"""Generated days for training and evaluation, from the warehouse's fitted day model and grid data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from flexdata.core.days import Days
 from flexdata.core.errors import FlexdataError
 from flexdata.learn.household.episode import Episode, episodes
-from flexdata.learn.household.street import feeder_homes
-from flexdata.learn.inputs.dates import seasonal_dates, split_window
+from flexdata.learn.household.records import feeder_homes
+from flexdata.learn.inputs.split import seasonal_dates, split_window
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.markov.grid import GridDays, load_grid
 from flexdata.markov.model import DayModel
@@ -25,59 +25,64 @@ _HELD_OUT_SEEDS = 2**32
 
 @dataclass(frozen=True, eq=False)
 class DaySource:
-    """Days for any homes, on the dates of `grid` and round again."""
+    """Generates days for any homes on the dates of `grid`, which repeat if more days are asked for."""
 
     model: DayModel
     grid: GridDays
     seed: int
 
     def days(self, homes: range, days: int) -> Days:
+        """The first so many days of the homes with these numbers."""
         return stream_days(self.model, self.grid, homes, days, self.seed)
 
     def dates(self, days: int) -> list[date]:
+        """The dates of the first so many days."""
         listed: list[date] = self.grid.dates[np.arange(days) % len(self.grid)].tolist()
         return listed
 
     def episodes(self, scenario: Scenario, homes: range, count: int) -> Iterator[Episode]:
-        """`count` episodes: along the dates in the paper's model, and from all seasons on the street."""
+        """`count` episodes of one feeder: in date order if episodes reset, and otherwise across seasons."""
         length = scenario.street.episode_days
-        source = self.across_seasons(count, length) if scenario.on_street else self
-        return episodes(
-            scenario, feeder_homes(scenario, homes), source.days(homes, count * length), [length] * count
-        )
+        source = self if scenario.assumptions.episodes_reset else self.across_seasons(count, length)
+        days = source.days(homes, count * length)
+        return episodes(scenario, feeder_homes(scenario, homes), days, [length] * count)
 
     def spread_over(self, count: int, episode_days: int) -> "DaySource":
         """A source whose first `count` episodes start evenly through the dates, however many there are."""
         starts = np.arange(count) * len(self.grid) // count
         dates = (starts[:, None] + np.arange(episode_days)).ravel() % len(self.grid)
-        return DaySource(self.model, self.grid.take(dates), self.seed)
+        return replace(self, grid=self.grid.take(dates))
 
     def across_seasons(self, count: int, episode_days: int) -> "DaySource":
         """The same, but each episode's dates are unbroken, and any few episodes in a row span the seasons."""
-        return DaySource(
-            self.model, self.grid.take(seasonal_dates(self.grid.dates, count, episode_days)), self.seed
-        )
+        return replace(self, grid=self.grid.take(seasonal_dates(self.grid.dates, count, episode_days)))
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`on_street` says how the `window` is split."""
+    """All that a run needs from the warehouse, read once so that the file can be closed.
+
+    `window` is the grid data of the dates asked for, and `files` are the sources of it and of `model`.
+    """
 
     model: DayModel
     window: GridDays
     files: frozenset[SourceFile]
     notices: tuple[str, ...]
-    on_street: bool
+    scenario: Scenario
 
     def training(self, seed: int) -> DaySource:
-        return DaySource(self.model, split_window(self.window, self.on_street)[0], seed)
+        """Days on the training dates."""
+        return DaySource(self.model, split_window(self.window, self.scenario)[0], seed)
 
     def held_out(self, seed: int, *, whole_window: bool = False) -> DaySource:
-        grid = self.window if whole_window else split_window(self.window, self.on_street)[1]
+        """Days of other households, on the held-out dates or on all of them."""
+        grid = self.window if whole_window else split_window(self.window, self.scenario)[1]
         return DaySource(self.model, grid, seed + _HELD_OUT_SEEDS)
 
 
 def read_inputs(con: Connection, scenario: Scenario, start: date | None, end: date | None) -> Inputs:
+    """The day model, and the grid data from `start` to `end`. None stands for no limit."""
     model = load_day_model(con, scenario.data_kinds)
     window, notices = load_grid(con, start, end, step_minutes=scenario.street.step_minutes), model.notices
     if scenario.costs.use_export_prices:
@@ -91,8 +96,9 @@ def read_inputs(con: Connection, scenario: Scenario, start: date | None, end: da
             notices += (f"{len(window) - len(priced)} days lack export prices and were left out.",)
         window = window.take(priced)
     files = current_files(con, ["grid"]) | model.files
-    return Inputs(model, window, files, notices + window_notices(model, window), scenario.on_street)
+    return Inputs(model, window, files, notices + window_notices(model, window), scenario)
 
 
 def first_and_last(grid: GridDays) -> tuple[date, date]:
+    """The first and last dates."""
     return grid.dates[0].item(), grid.dates[-1].item()

@@ -15,68 +15,93 @@ from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import atomic_output, refuse_database
-from flexdata.learn.control.habits import Habits
-from flexdata.learn.household.episode import starting_steps
-from flexdata.learn.household.records import STATE
-from flexdata.learn.household.simulation import state_of
-from flexdata.learn.live.plausibility import ReadingHistory
+from flexdata.learn.control.forecaster import OnlineForecaster
+from flexdata.learn.household.records import STATE, starting_state
+from flexdata.learn.live.screening import ReadingHistory
 
 MEMORY_FORMAT = 1
-_MARK = "flexdata memory"
+_KIND = "flexdata memory"
 # What a home assumes until it has been told. They are on the dear and cold side.
-FIRST_SERIES = {"prices": 25.0, "export_prices": 0.0, "carbon": 200.0, "outdoor_c": 5.0}
+_INITIAL_SERIES = {"prices": 25.0, "export_prices": 0.0, "carbon": 200.0, "outdoor_c": 5.0}
+# The file lists the state without names. A new device's fields go at the end.
+_STATE_ORDER = tuple(
+    dict.fromkeys(("level_kwh", "store_level_kwh", "backlog_kwh", "mass_c", "air_c", *(STATE.names or ())))
+)
 
 
 @dataclass(eq=False)
 class Memory:
-    """As things stand at `start_s`, the start of a step in seconds since 1970, which is 0 in a new home.
+    """A home's state and history at `start_s`. Times are in seconds since 1970.
 
-    `latest` holds the last known value of each public series at each step of the day. `away_h_at_reading` is
-    how long the car had been away when its level was last read. A file may lack that and `readings`.
+    Attributes:
+        start_s: The start of a step, or 0 in a new home.
+        ready_by_s: The last one-off deadline that was given for the car.
+        state: Its one STATE row.
+        latest: The last known prices, carbon and outdoor temperature at each step of the day.
+        away_h_at_reading: How long the car had been away when its level was last read.
     """
 
     start_s: float
     ready_by_s: float
     state: Records
-    habits: Habits
+    forecaster: OnlineForecaster
     latest: dict[str, Floats]
     away_h_at_reading: float = 0.0
     readings: ReadingHistory = field(default_factory=ReadingHistory)
 
     @classmethod
     def blank(cls, homes: Records, clock: Clock) -> "Memory":
-        latest = {name: np.full(clock.steps_per_day, value) for name, value in FIRST_SERIES.items()}
-        return cls(0.0, 0.0, state_of(starting_steps(homes, 0)[0]), Habits.blank(homes, clock), latest)
+        """That of a new home."""
+        latest = {name: np.full(clock.steps_per_day, value) for name, value in _INITIAL_SERIES.items()}
+        return cls(0.0, 0.0, starting_state(homes), OnlineForecaster.blank(homes, clock), latest)
 
 
-def write_memories(file: Path, memories: list[Memory]) -> None:
-    """Replace the file whole, so that a kill leaves the old one. A link to it stays a link."""
-    listed = json.loads(json.dumps([asdict(one) for one in memories], default=np.ndarray.tolist))
-    held = {"kind": _MARK, "format": MEMORY_FORMAT, "checksum": _checksum(listed), "memories": listed}
-    with atomic_output(os.path.realpath(file), private=True) as scratch:
-        scratch.write_text(json.dumps(held), encoding="utf-8")
+class MemoryFile:
+    """The memories from before and after the last decision. Both are kept so that it can be made again."""
+
+    def __init__(self, path: Path, blank: Memory) -> None:
+        memories = _read_memories(path, blank)
+        self._path, self._damaged, self._memories = path, memories is None, memories or [blank]
+
+    def at(self, start_s: float) -> Memory:
+        """The latest memory that is no later than this, or else the earliest."""
+        return next((one for one in reversed(self._memories) if one.start_s <= start_s), self._memories[0])
+
+    def accepted_readings(self, end_s: float) -> dict[str, float]:
+        """The readings that were accepted in the step that ends then, if it was the last to be decided."""
+        last = self._memories[-1]
+        return last.readings.accepted if last.start_s == end_s else {}
+
+    def save(self, before: Memory, after: Memory) -> list[str]:
+        """Replace the file whole, so that a kill leaves the old one. Returns a notice if it was damaged."""
+        path, notices = self._path, []
+        if self._damaged:  # it may be something else, named by mistake
+            with atomic_output(copy := path.with_name(f"{path.name}.damaged"), private=True) as scratch:
+                shutil.copyfile(path, scratch)
+            notices.append(
+                f"The memory {path} is damaged or of another step, so the home starts afresh. "
+                f"The old one is kept as {copy}."
+            )
+        listed = json.loads(json.dumps([_as_mapping(before), _as_mapping(after)], default=np.ndarray.tolist))
+        stored = {"kind": _KIND, "format": MEMORY_FORMAT, "checksum": _checksum(listed), "memories": listed}
+        with atomic_output(os.path.realpath(path), private=True) as scratch:  # a link stays a link
+            scratch.write_text(json.dumps(stored), encoding="utf-8")
+        return notices
 
 
-def set_aside(file: Path) -> Path:
-    """Copy a file that is no memory before it is replaced: it may be something else, named by mistake."""
-    with atomic_output(copy := file.with_name(f"{file.name}.damaged"), private=True) as scratch:
-        shutil.copyfile(file, scratch)
-    return copy
-
-
-def read_memories(file: Path, blank: Memory) -> list[Memory] | None:
-    """None if the file is damaged, or is of another step. A policy or a database is refused."""
+def _read_memories(file: Path, blank: Memory) -> list[Memory] | None:
+    """The file's memories, or None if it is damaged or of another step. Other known files are refused."""
     refuse_database(file, "memory")
     try:
-        held = json.loads(file.read_bytes())
-        if held["kind"] == "flexdata policy":
+        stored = json.loads(file.read_bytes())
+        if stored["kind"] == "flexdata policy":
             raise FlexdataError(f"{file} is a policy. Name another file for the memory.")
-        if held["format"] > MEMORY_FORMAT:
+        if stored["format"] > MEMORY_FORMAT:
             raise FlexdataError(f"{file} is from a newer flexdata. Upgrade flexdata to use it.")
         # Damage can leave well-formed numbers. The first memories had no checksum.
-        if held.get("checksum") not in (None, _checksum(held["memories"])):
+        if stored.get("checksum") not in (None, _checksum(stored["memories"])):
             return None
-        return [_from_mapping(one, blank) for one in held["memories"]]
+        return [_parse_memory(one, blank) for one in stored["memories"]]
     except FileNotFoundError:
         return []
     except OSError as error:
@@ -89,17 +114,26 @@ def _checksum(memories: object) -> int:
     return zlib.crc32(json.dumps(memories, sort_keys=True).encode())
 
 
-def _from_mapping(given: dict[str, Any], blank: Memory) -> Memory:
-    shapes = {name: values.shape for name, values in vars(blank.habits).items() if name != "notes"}
-    habits = {name: _numbers(given["habits"][name], shape) for name, shape in shapes.items()}
+def _as_mapping(memory: Memory) -> dict[str, Any]:
+    mapping = asdict(memory) | {"state": memory.state[list(_STATE_ORDER)]}
+    mapping["habits"] = mapping.pop("forecaster")
+    return mapping
+
+
+def _parse_memory(given: dict[str, Any], blank: Memory) -> Memory:
+    """A stored memory, which must have the shapes of `blank`. An early file lacks the last two fields."""
+    shapes = {name: values.shape for name, values in vars(blank.forecaster).items() if name != "notes"}
+    forecaster = {name: _numbers(given["habits"][name], shape) for name, shape in shapes.items()}
     notes = {name: _numbers(values, np.shape(values)) for name, values in given["habits"]["notes"].items()}
     # A device that came after the file was written starts as it does in a new home.
-    (stored,), (fresh,) = given["state"], blank.state.tolist()
+    (stored,), state = given["state"], blank.state.copy()
+    for name, value in zip(_STATE_ORDER[: len(stored)], _numbers(stored, (len(stored),)), strict=True):
+        state[name] = value
     return Memory(
         float(_numbers(given["start_s"], ())),
         float(_numbers(given["ready_by_s"], ())),
-        _numbers([*stored, *fresh[len(stored) :]], (len(fresh),)).view(STATE),
-        Habits(**habits, notes=notes),
+        state,
+        OnlineForecaster(**forecaster, notes=notes),
         {name: _numbers(given["latest"][name], values.shape) for name, values in blank.latest.items()},
         float(_numbers(given.get("away_h_at_reading", 0), ())),
         _reading_history(given["readings"]) if "readings" in given else ReadingHistory(),

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexdata.core.compiling import routine
+from flexdata.core.compiling import jit_internal
 from flexdata.core.days import Floats
-from flexdata.learn.optimiser import dense, sweep
-from flexdata.learn.optimiser.linear import BOUGHT, HUGE_PIVOT, POWER, SOLD, import_scaling
-from flexdata.learn.optimiser.statement import FLOW_SIGNS, PhaseFlows
-from flexdata.learn.optimiser.structure import Structure
+from flexdata.learn.optimiser import riccati
+from flexdata.learn.optimiser.sparse import HUGE_PIVOT, ConstraintMatrix, fill, substitute
+from flexdata.learn.optimiser.statement import BOUGHT, FLOW_SIGNS, POWER, SOLD, PhaseFlows, import_scaling
 
 _FLOWS = len(FLOW_SIGNS)
-# `dense` grows with the square of the steps and `sweep` with that of the homes. Beyond this, `sweep` wins.
+# A dense solve grows with the square of the steps, and `riccati` with that of the homes. Beyond this it wins.
 _STEPS_PER_HOME = 6
 
 
@@ -30,13 +29,14 @@ class Coupling(NamedTuple):
     excess: Floats  # of a phase's imports over its flows
     compliance: Floats
     shift: Floats
-    # The factors of C + G: by `dense` for the loss alone in a short episode, and otherwise by `sweep`.
+    # The factors of C + G: dense for the loss alone in a short episode, and otherwise from `riccati`.
     cholesky: Floats
     transitions: Floats
     pivot_rows: Floats
 
 
-def coupling_for(a: Structure, curvature: Floats | None, cable: PhaseFlows | None) -> Coupling:
+def coupling_for(a: ConstraintMatrix, curvature: Floats | None, cable: PhaseFlows | None) -> Coupling:
+    """Working space for the links of a problem. With no `curvature` there are none."""
     curvature = np.empty(0) if curvature is None else np.ascontiguousarray(curvature)
     steps, homes, states = len(curvature), a.values.shape[1], len(a.carried)
     members = np.vstack([np.ones(homes), *(cable.members if cable else ())])
@@ -47,16 +47,16 @@ def coupling_for(a: Structure, curvature: Floats | None, cable: PhaseFlows | Non
     return Coupling(curvature, members, price, excess, compliance, shift, cholesky, *factors)
 
 
-@routine
-def _flow_at(a: Structure, c: Coupling, t: int, link: int, flow: int) -> tuple[int, int]:
+@jit_internal
+def _flow_at(a: ConstraintMatrix, c: Coupling, t: int, link: int, flow: int) -> tuple[int, int]:
     """The cable's variables fill further rows of the homes' arrays, in the cable's order."""
     links, homes = c.members.shape
     index = (t * (links - 1) + link - 1) * _FLOWS + flow
     return len(c.curvature) * a.variables + index // homes, index % homes
 
 
-@routine
-def _charge(a: Structure, c: Coupling, prices: Floats, weights: Floats, out: Floats) -> None:
+@jit_internal
+def _apply_prices(a: ConstraintMatrix, c: Coupling, prices: Floats, weights: Floats, out: Floats) -> None:
     """Lower imports, and raise the cable's flows, by the links' prices times each variable's weight."""
     links, homes = c.members.shape
     for t in range(len(prices)):
@@ -70,8 +70,8 @@ def _charge(a: Structure, c: Coupling, prices: Floats, weights: Floats, out: Flo
                 out[at] += weights[at] * prices[t, link] * FLOW_SIGNS[flow]
 
 
-@routine
-def add_residuals(a: Structure, c: Coupling, x: Floats, free: Floats, descent: Floats) -> float:
+@jit_internal
+def add_residuals(a: ConstraintMatrix, c: Coupling, x: Floats, free: Floats, descent: Floats) -> float:
     """Take the links' prices off `descent`, and return the largest excess."""
     links, homes = c.members.shape
     worst = 0.0
@@ -87,12 +87,13 @@ def add_residuals(a: Structure, c: Coupling, x: Floats, free: Floats, descent: F
             for flow in range(_FLOWS):
                 excess -= FLOW_SIGNS[flow] * x[_flow_at(a, c, t, link, flow)]
             c.excess[t, link], worst = excess, max(worst, abs(excess))
-    _charge(a, c, c.price, free, descent)
+    _apply_prices(a, c, c.price, free, descent)
     return worst
 
 
-@routine
-def factorise(a: Structure, c: Coupling, factor: Floats, scaling: Floats) -> None:
+@jit_internal
+def factorise(a: ConstraintMatrix, c: Coupling, factor: Floats, scaling: Floats) -> None:
+    """Factorise C + G, given the homes' own `factor`."""
     for t in range(len(c.curvature)):
         c.compliance[t, 0] = 1 / c.curvature[t] if c.curvature[t] > 0 else HUGE_PIVOT
         for link in range(1, len(c.members)):
@@ -100,13 +101,13 @@ def factorise(a: Structure, c: Coupling, factor: Floats, scaling: Floats) -> Non
             for flow in range(_FLOWS):
                 c.compliance[t, link] += scaling[_flow_at(a, c, t, link, flow)]
     if len(c.cholesky):
-        dense.factorise(a, factor, scaling, c.compliance, c.cholesky)
+        _factorise_dense(a, factor, scaling, c.compliance, c.cholesky)
     else:
-        sweep.factorise(a, factor, scaling, c.members, c.compliance, c.transitions, c.pivot_rows)
+        riccati.factorise(a, factor, scaling, c.members, c.compliance, c.transitions, c.pivot_rows)
 
 
-@routine
-def shift_prices(a: Structure, c: Coupling, scaling: Floats, dy: Floats, dx: Floats) -> None:
+@jit_internal
+def shift_prices(a: ConstraintMatrix, c: Coupling, scaling: Floats, dy: Floats, dx: Floats) -> None:
     """Find how the prices shift, given the direction that the homes would take alone, and allow for it."""
     links, homes = c.members.shape
     for t in range(len(c.curvature)):
@@ -120,7 +121,49 @@ def shift_prices(a: Structure, c: Coupling, scaling: Floats, dy: Floats, dx: Flo
                 demand -= FLOW_SIGNS[flow] * dx[_flow_at(a, c, t, link, flow)]
             c.shift[t, link] = demand
     if len(c.cholesky):
-        dense.solve(c.cholesky, c.shift)
+        _solve_dense(c.cholesky, c.shift)
     else:
-        sweep.solve(c.members, c.transitions, c.pivot_rows, c.shift)
-    _charge(a, c, c.shift, scaling, dx)
+        riccati.solve(c.members, c.transitions, c.pivot_rows, c.shift)
+    _apply_prices(a, c, c.shift, scaling, dx)
+
+
+@jit_internal
+def _factorise_dense(
+    a: ConstraintMatrix, factor: Floats, scaling: Floats, compliance: Floats, cholesky: Floats
+) -> None:
+    """For the loss alone: work out G a column at a time, then the Cholesky factor of C + G."""
+    steps, homes = len(compliance), factor.shape[1]
+    column = np.empty((steps * a.balances, homes))
+    for t in range(steps):
+        fill(column, 0.0)
+        own = compliance[t, 0]
+        for h in range(homes):
+            column[t * a.balances + POWER, h] = import_scaling(scaling, t * a.variables, h)
+            own += import_scaling(scaling, t * a.variables, h)
+        substitute(a.column_starts, a.slot_rows, factor, column, t * a.balances + POWER)
+        for later in range(t, steps):
+            total, power = own if later == t else 0.0, later * a.balances + POWER
+            for h in range(homes):
+                total -= import_scaling(scaling, later * a.variables, h) * column[power, h]
+            cholesky[later, t] = total
+    for row in range(steps):
+        for t in range(row + 1):
+            total = cholesky[row, t]
+            for earlier in range(t):
+                total -= cholesky[row, earlier] * cholesky[t, earlier]
+            cholesky[row, t] = (
+                total / cholesky[t, t] if t < row else np.sqrt(total if total > 0 else HUGE_PIVOT)
+            )
+
+
+@jit_internal
+def _solve_dense(cholesky: Floats, shift: Floats) -> None:
+    """Turn the (steps, 1) demand into the shift, in place."""
+    for row in range(len(shift)):
+        for earlier in range(row):
+            shift[row, 0] -= cholesky[row, earlier] * shift[earlier, 0]
+        shift[row, 0] /= cholesky[row, row]
+    for row in range(len(shift) - 1, -1, -1):
+        shift[row, 0] /= cholesky[row, row]
+        for earlier in range(row):
+            shift[earlier, 0] -= cholesky[row, earlier] * shift[row, 0]

@@ -1,38 +1,33 @@
-"""Mehrotra's predictor-corrector interior-point method, for many homes at once. It minimises
+"""Mehrotra's (1992) predictor-corrector interior-point method, for a `QpData` of many homes at once.
 
-    cost . x + own . x^2 / 2 + sum over steps of curvature * (the feeder's import)^2 / 2
-
-subject to A x = known and lower <= x <= upper. A cable adds its flows, their costs, and their balance with
-each phase's imports. With no curvature given, the homes are separate problems, and each takes its own
-steps: its answer is then the same to the last bit beside any homes that leave the problem's `Size` as it
-is.
+It is an accelerator: `general` defines the optimum, and tests hold this to it. Where nothing couples the
+homes, each takes its own steps. Its answer is then the same to the last bit beside any other homes, so long
+as the problem keeps the same variables.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from flexdata.core.compiling import kernel, routine
+from flexdata.core.compiling import jit_internal, kernel
 from flexdata.core.days import Floats
-from flexdata.learn.optimiser import coupling, linear
+from flexdata.learn.optimiser import coupling, sparse
 from flexdata.learn.optimiser.coupling import Coupling, coupling_for
-from flexdata.learn.optimiser.devices import Numbers
-from flexdata.learn.optimiser.linear import add_product, fill
-from flexdata.learn.optimiser.statement import PhaseFlows
-from flexdata.learn.optimiser.structure import Structure
+from flexdata.learn.optimiser.sparse import ConstraintMatrix, add_product, fill
+from flexdata.learn.optimiser.statement import QpData
 
 MAX_ITERATIONS = 150
 STALLED_ERROR = 1e-4
 """With a cable, rounding can stall a run of weeks short of its tolerance. Below this, its cost is settled."""
-_PATIENCE = 6  # iterations that fail to halve the error
+_STALLED_ITERATIONS = 6  # iterations that fail to halve the error
 _FIXED_WIDTH = 1e-9
 _REGULARISER = 1e-9
 _TO_BOUNDARY = 0.995
 _AS_IT_IS, _TRANSPOSED = 0, 1
 
 
-class _Side(NamedTuple):
-    """One side of every variable's box. A fixed variable has gap 1, and dual and inverse 0."""
+class _Bound(NamedTuple):
+    """The lower or the upper bound of every variable. A fixed variable has gap 1, and dual and inverse 0."""
 
     gap: Floats
     dual: Floats
@@ -41,17 +36,12 @@ class _Side(NamedTuple):
     dual_step: Floats
 
 
-def minimise(
-    structure: Structure,
-    given: Numbers,
-    own: Floats,
-    curvature: Floats | None,
-    tolerance: float,
-    cable: PhaseFlows | None = None,
-) -> tuple[Floats, Floats]:
-    """The solution, shaped like `given.lower`, and each home's remaining error. A cable needs a curvature."""
-    homes = given.lower.shape[-1]
-    lower, upper, cost, known, own = (array.reshape(-1, homes) for array in (*given, own))
+def minimise(qp: QpData, tolerance: float) -> tuple[Floats, Floats]:
+    """The solution, shaped like `qp.lower`, and each home's remaining error."""
+    homes, cable = qp.lower.shape[-1], qp.cable
+    lower, upper, cost, known, own = (
+        array.reshape(-1, homes) for array in (qp.lower, qp.upper, qp.cost_gbp, qp.known, qp.own_hessian())
+    )
     rows = len(lower)
     if cable:
         flows = (cable.lower, cable.upper, cable.cost_gbp, np.zeros_like(cable.lower))
@@ -62,11 +52,11 @@ def minimise(
     sides = []
     for gap in (start, upper - lower - start):
         gap = np.where(free, gap, 1.0)
-        sides.append(_Side(gap, free * scale / np.maximum(gap, 1.0), *np.zeros((3, *gap.shape))))
+        sides.append(_Bound(gap, free * scale / np.maximum(gap, 1.0), *np.zeros((3, *gap.shape))))
     x, error = lower + start, np.empty((1, homes))
-    links = coupling_for(structure, curvature, cable)
-    _iterate(structure, cost, own, links, known, free, x, sides[0], sides[1], error, tolerance)
-    return x[:rows].reshape(given.lower.shape), error[0]
+    links = coupling_for(qp.matrix, qp.feeder_curvature, cable)
+    _iterate(qp.matrix, cost, own, links, known, free, x, sides[0], sides[1], error, tolerance)
+    return x[:rows].reshape(qp.lower.shape), error[0]
 
 
 def _with_rows(array: Floats, values: Floats) -> Floats:
@@ -80,21 +70,21 @@ def _with_rows(array: Floats, values: Floats) -> Floats:
 
 @kernel
 def _iterate(
-    a: Structure,
+    a: ConstraintMatrix,
     cost: Floats,
     own: Floats,
     links: Coupling,
     known: Floats,
     free: Floats,
     x: Floats,
-    low: _Side,
-    high: _Side,
+    low: _Bound,
+    high: _Bound,
     error: Floats,
     tolerance: float,
 ) -> int:
     """Move `x` to the solution, and return how many iterations that took."""
     homes, coupled, cabled = x.shape[1], len(links.curvature) > 0, len(links.members) > 1
-    best, bettered = np.inf, 0
+    best, best_iteration = np.inf, 0
     y, dy, shortfall = np.empty(known.shape), np.empty(known.shape), np.empty(known.shape)
     dx, descent, scaling = np.empty(x.shape), np.empty(x.shape), np.empty(x.shape)
     factor = np.empty((len(a.slot_rows), homes))
@@ -109,17 +99,17 @@ def _iterate(
                 descent[i, h] = -cost[i, h] - own[i, h] * x[i, h]
         fill(error, coupling.add_residuals(a, links, x, free, descent))
         add_product(a.entries, a.values, y, descent, 1.0, _TRANSPOSED)
-        linear.copy(known, shortfall)
+        sparse.copy(known, shortfall)
         add_product(a.entries, a.values, x, shortfall, -1.0, _AS_IT_IS)
         _complementarity(low, high, dx, step, mean, coupled)
         worst = _worst_error(low, high, free, descent, shortfall, mean, error)
         if worst < best / 2:
-            best, bettered = worst, iteration
-        stalled = cabled and worst < STALLED_ERROR and iteration - bettered >= _PATIENCE
+            best, best_iteration = worst, iteration
+        stalled = cabled and worst < STALLED_ERROR and iteration - best_iteration >= _STALLED_ITERATIONS
         if worst < tolerance or stalled or iteration == MAX_ITERATIONS:
             break
         _scale(low, high, free, own, scaling)
-        linear.factorise(a.values, a.products, a.column_starts, a.update_starts, a.updates, scaling, factor)
+        sparse.factorise(a.values, a.products, a.column_starts, a.update_starts, a.updates, scaling, factor)
         if coupled:
             coupling.factorise(a, links, factor, scaling)
         for correcting in range(2):
@@ -144,15 +134,17 @@ def _iterate(
     return iteration
 
 
-@routine
+@jit_internal
 def _move(point: Floats, direction: Floats, length: Floats, sign: float) -> None:
     for i in range(point.shape[0]):
         for h in range(point.shape[1]):
             point[i, h] += sign * length[h] * direction[i, h] if length[h] > 0 else 0.0
 
 
-@routine
-def _complementarity(low: _Side, high: _Side, dx: Floats, step: Floats, mean: Floats, coupled: bool) -> None:
+@jit_internal
+def _complementarity(
+    low: _Bound, high: _Bound, dx: Floats, step: Floats, mean: Floats, coupled: bool
+) -> None:
     """The mean of gap times dual after steps of these lengths."""
     variables, homes = dx.shape
     fill(mean, 0.0)
@@ -170,10 +162,11 @@ def _complementarity(low: _Side, high: _Side, dx: Floats, step: Floats, mean: Fl
         mean[0, h] = (total / homes if coupled else mean[0, h]) / (2 * variables)
 
 
-@routine
+@jit_internal
 def _worst_error(
-    low: _Side, high: _Side, free: Floats, descent: Floats, shortfall: Floats, mean: Floats, error: Floats
+    low: _Bound, high: _Bound, free: Floats, descent: Floats, shortfall: Floats, mean: Floats, error: Floats
 ) -> float:
+    """Fill in each home's largest residual of the optimality conditions, and return the largest of all."""
     homes, low_dual, high_dual = free.shape[1], low.dual, high.dual
     for h in range(homes):
         error[0, h] = max(100 * mean[0, h], error[0, h])
@@ -189,10 +182,11 @@ def _worst_error(
     return worst
 
 
-@routine
-def _scale(low: _Side, high: _Side, free: Floats, own: Floats, scaling: Floats) -> None:
+@jit_internal
+def _scale(low: _Bound, high: _Bound, free: Floats, own: Floats, scaling: Floats) -> None:
+    """D = 1 / (own curvature + dual / gap at both bounds), or 0 for a fixed variable."""
     variables, homes = free.shape
-    linear.copy(own, scaling)
+    sparse.copy(own, scaling)
     for side in (low, high):
         gap, dual, inverse = side.gap, side.dual, side.inverse
         fill(side.aim, 0.0)
@@ -206,8 +200,8 @@ def _scale(low: _Side, high: _Side, free: Floats, own: Floats, scaling: Floats) 
             scaling[i, h] = free[i, h] / (scaling[i, h] + _REGULARISER)
 
 
-@routine
-def _aim(low: _Side, high: _Side, dx: Floats, mean: Floats, predicted: Floats, tolerance: float) -> None:
+@jit_internal
+def _aim(low: _Bound, high: _Bound, dx: Floats, mean: Floats, predicted: Floats, tolerance: float) -> None:
     """Aim lower the further the predictor got, and make up for its second-order error."""
     variables, homes = dx.shape
     for h in range(homes):
@@ -220,9 +214,9 @@ def _aim(low: _Side, high: _Side, dx: Floats, mean: Floats, predicted: Floats, t
                 aim[i, h] = (predicted[0, h] - sign * dx[i, h] * dual_step[i, h]) * inverse[i, h]
 
 
-@routine
+@jit_internal
 def _direction(
-    a: Structure,
+    a: ConstraintMatrix,
     factor: Floats,
     links: Coupling,
     scaling: Floats,
@@ -233,15 +227,16 @@ def _direction(
     dx: Floats,
     dy: Floats,
 ) -> None:
+    """The Newton direction: solve A D A' dy = shortfall - A D descent, then dx = D (descent + A' dy)."""
     variables, homes = dx.shape
     for i in range(variables):
         for h in range(homes):
             dx[i, h] = scaling[i, h] * (descent[i, h] + low_aim[i, h] - high_aim[i, h])
     # A feeder takes two passes. The first finds how the links' prices shift, and the second allows for it.
     for remaining in range(1 if len(links.curvature) else 0, -1, -1):
-        linear.copy(shortfall, dy)
+        sparse.copy(shortfall, dy)
         add_product(a.entries, a.values, dx, dy, -1.0, _AS_IT_IS)
-        linear.substitute(a.column_starts, a.slot_rows, factor, dy, 0)
+        sparse.substitute(a.column_starts, a.slot_rows, factor, dy, 0)
         if remaining:
             coupling.shift_prices(a, links, scaling, dy, dx)
     pull = np.empty(dx.shape)
@@ -252,8 +247,8 @@ def _direction(
             dx[i, h] += scaling[i, h] * pull[i, h]
 
 
-@routine
-def _step_lengths(low: _Side, high: _Side, dx: Floats, step: Floats, coupled: bool) -> None:
+@jit_internal
+def _step_lengths(low: _Bound, high: _Bound, dx: Floats, step: Floats, coupled: bool) -> None:
     """Find the duals' direction, then how far the primal (row 0) and dual (row 1) can go inside the box."""
     variables, homes = dx.shape
     fill(step, _TO_BOUNDARY)

@@ -1,85 +1,51 @@
-"""Solving an episode, checking the answer, and replaying it through the household model."""
+"""Solving an episode, and replaying the solution through the simulator to check it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
+from flexdata.learn.household.devices import DEVICES
+from flexdata.learn.household.devices.base import Horizon
 from flexdata.learn.household.episode import Episode
-from flexdata.learn.household.records import DECISIONS
+from flexdata.learn.household.records import STEP, actions_taken
 from flexdata.learn.household.simulation import Simulation
-from flexdata.learn.optimiser.devices import COLUMN, Numbers
 from flexdata.learn.optimiser.interior import STALLED_ERROR, minimise
-from flexdata.learn.optimiser.statement import PhaseFlows, cable_for, episode_numbers
-from flexdata.learn.optimiser.structure import Structure, structure_for
+from flexdata.learn.optimiser.statement import QpData, episode_horizon, episode_qp, meter_flows, rooms_kwh
 
 EXACT_DAYS = 28
-"""A longer run is optimised in overlapping windows, and so is only near-optimal."""
+"""A longer episode is optimised in overlapping windows, and so is only near-optimal."""
 
 _KEPT_DAYS, _LOOKAHEAD_DAYS = 14, 7
 _TOLERANCE = 1e-7
 _ACCEPTED_ERROR = 1e-6
 _REPLAY_TOLERANCE_KWH = 1e-4
-_LEAST_CHURN_KWH = 1e-6
-
-
-class Programme(NamedTuple):
-    """A whole quadratic programme, as `minimise` describes it."""
-
-    structure: Structure
-    given: Numbers
-    own: Floats
-    curvature: Floats | None
-    cable: PhaseFlows | None
+# An interior point always charges and discharges a little at once.
+_LEAST_CYCLED_KWH = 1e-6
+_DECISIONS = tuple(name for device in DEVICES for name in device.decisions)
 
 
 def optimise(episode: Episode, *, alone: bool = False) -> Records:
-    """The STEP rows of `optimal`, or of `solo` if each home optimises `alone`."""
-    simulation = Simulation(episode)
+    """The STEP rows of `optimal`, or of `solo` if each home optimises `alone`. Neither is ever dimmed."""
+    simulation = Simulation(episode.homes, episode.conditions)
     for window, kept in _windows(episode):
-        programme = programme_for(episode, simulation.state(), window, alone=alone)
-        if not any(_follow(simulation, solution[:kept]) for solution in _solutions(programme)):
+        start = simulation.state()
+        qp = episode_qp(episode, start, window, alone=alone)
+        horizon = episode_horizon(episode, start, slice(window.start, window.start + kept))
+        if not any(_replay(simulation, horizon, qp, solution[:kept]) for solution in _solutions(qp)):
             raise FlexdataError("No solver could optimise an episode. Check for extreme inputs or settings.")
     return simulation.steps
 
 
-def programme_for(
-    episode: Episode, start: Records | None = None, window: slice = slice(None), *, alone: bool = False
-) -> Programme:
-    """The programme of a whole episode, or of a `window` of its steps from the state `start`."""
-    homes, tariff = episode.homes, episode.tariff[window]
-    given = episode_numbers(episode, start, window)
-    structure = structure_for(homes, len(tariff), cop_share=episode.conditions["cop_share"][window])
-    curvature = 2 * tariff["grid_gbp_per_kwh"] * tariff["loss_per_kwh"]
-    cable = None if alone else cable_for(homes, given, episode.terms)
-    separate = cable is None and (alone or len(homes) == 1 or not curvature.any())
-    own = own_curvature(given, curvature[:, None] * separate)
-    return Programme(structure, given, own, None if separate else curvature, cable)
-
-
-def own_curvature(given: Numbers, curvature: Floats) -> Floats:
-    """A home never buys and sells at once, so the square of its import splits into two squares."""
-    own = np.zeros_like(given.cost_gbp)
-    own[:, COLUMN.bought] = own[:, COLUMN.sold] = curvature
-    return own
-
-
-def decisions_of(solution: Floats) -> Floats:
-    """A (steps, variables, homes) solution as the (steps, homes, 7) `DECISIONS` of the household model."""
-    steps, variables, homes = solution.shape
-    decisions = np.zeros((steps, homes, len(DECISIONS)))
-    for index, name in enumerate(DECISIONS):
-        if (column := getattr(COLUMN, name.removesuffix("_kwh"))) < variables:
-            decisions[..., index] = solution[:, column]
-    # An interior point always charges and discharges a little at once.
-    for name in ("charge_kwh", "store_charge_kwh"):
-        flows = decisions[..., DECISIONS.index(name) :][..., :2]
-        churn_kwh = flows.min(axis=2, keepdims=True)
-        flows -= churn_kwh * (churn_kwh < _LEAST_CHURN_KWH)
-    return decisions
+def decisions_of(qp: QpData, solution: Floats) -> Records:
+    """A solution as (steps, homes) STEP rows, of which only the decisions are filled in."""
+    decided = np.zeros(solution.shape[::2], STEP)
+    for name, values in qp.by_name(solution).items():
+        if name in _DECISIONS:
+            decided[name] = values
+    return decided
 
 
 def _windows(episode: Episode) -> Iterator[tuple[slice, int]]:
@@ -91,33 +57,53 @@ def _windows(episode: Episode) -> Iterator[tuple[slice, int]]:
     yield slice(first, None), len(episode) - first
 
 
-def _solutions(programme: Programme) -> Iterator[Floats]:
+def _solutions(qp: QpData) -> Iterator[Floats]:
     """The interior-point method's solution if it converges, and then Clarabel's."""
-    structure, given, own, curvature, cable = programme
-    solution, error = minimise(structure, given, own, curvature, _TOLERANCE, cable)
-    if (error < (_ACCEPTED_ERROR if cable is None else STALLED_ERROR)).all():
+    solution, error = minimise(qp, _TOLERANCE)
+    if (error < (_ACCEPTED_ERROR if qp.cable is None else STALLED_ERROR)).all():
         yield solution
-    yield _general_solution(programme)
+    yield _general_solution(qp)
 
 
-def _general_solution(programme: Programme) -> Floats:
-    from flexdata.learn.optimiser.general import solve_with_clarabel  # SciPy is slow to import
+def _general_solution(qp: QpData) -> Floats:
+    from flexdata.learn.optimiser.general import solve_with_clarabel  # SciPy and PuLP are slow to import
 
-    return solve_with_clarabel(*programme)
+    return solve_with_clarabel(qp)
 
 
-def _follow(simulation: Simulation, solution: Floats) -> bool:
-    """Carry out a solution, unless the model has to change a decision: it has then broken a constraint."""
+def _replay(simulation: Simulation, horizon: Horizon, qp: QpData, solution: Floats) -> bool:
+    """Carry out a solution, unless the simulator has to change it because it breaks a constraint."""
     if not np.isfinite(solution).all():
         return False
-    first, decisions = simulation.step, decisions_of(solution)
-    done = simulation.follow_decisions(decisions)[first + 1 : simulation.step + 1]
-    # The paper's away charge is foreseen, not decided.
-    foreseen = None if simulation.episode.scenario.on_street else "away_charge_kwh"
-    changed_kwh = max(
-        np.abs(done[name] - decisions[..., i]).max() for i, name in enumerate(DECISIONS) if name != foreseen
-    )
+    first, decided = simulation.step, decisions_of(qp, solution)
+    done = simulation.steps[first + 1 : first + 1 + len(decided)]
+    done[:] = decided
+    simulation.follow(actions_taken(decided))
+    _add_cycling(horizon, qp.by_name(qp.upper[: len(done)]), decided, done)
+    changed_kwh = max(np.abs(done[name] - decided[name]).max() for name in _DECISIONS if name in qp.names)
     if changed_kwh < _REPLAY_TOLERANCE_KWH:
         return True
     simulation.step = first
     return False
+
+
+def _add_cycling(horizon: Horizon, upper_kwh: dict[str, Floats], decided: Records, done: Records) -> None:
+    """Add to `done` what a battery both charges and discharges in one step, which no action can express.
+
+    It pays only at deeply negative prices. It leaves the level as it is, and adds its losses to the import.
+    """
+    for device, efficiency in zip(DEVICES, horizon.homes["efficiencies"].T, strict=True):
+        if device.outflow is None:
+            continue
+        flows = device.inflow, device.outflow
+        cycled_kwh = np.minimum(decided[device.inflow], decided[device.outflow])
+        cycled_kwh[cycled_kwh < _LEAST_CYCLED_KWH] = 0
+        if not cycled_kwh.any():
+            continue
+        import_room_kwh, export_room_kwh = np.subtract(rooms_kwh(horizon), meter_flows(horizon.homes, done))
+        spare_kwh = [upper_kwh[name] - done[name] for name in flows]
+        spare_kwh += [import_room_kwh * efficiency, export_room_kwh / efficiency]
+        cycled_kwh = np.clip(np.min(spare_kwh, axis=0), 0, cycled_kwh)
+        for name in flows:
+            done[name] += cycled_kwh
+        done["import_kwh"] += cycled_kwh * (1 / efficiency - efficiency)

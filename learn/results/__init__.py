@@ -1,1 +1,1 @@
-"""Scores, traces and stored runs."""
+"""What a run gives: metrics, scores and traces, and the runs and studies stored in the warehouse."""

@@ -1,21 +1,81 @@
-"""Finding stored runs and their policies."""
+"""Runs in the warehouse: what one holds, finding one, and saving them.
 
+A trial is one seed and one number of homes, and has a run for each strategy. If the warehouse is locked,
+finished trials wait in a file beside it, and a later command stores them.
+"""
+
+import json
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any, TypeAlias
 
+import numpy as np
+
+from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike, atomic_output
-from flexdata.learn.results.storing import collect_pending
-from flexdata.learn.strategies.policy import Policy, parse_policy
-from flexdata.warehouse.connection import Connection, reading
-from flexdata.warehouse.provenance import result_is_stale
-from flexdata.warehouse.tables import scalar
+from flexdata.learn.inputs.generated import Inputs
+from flexdata.learn.results.scores import Score
+from flexdata.learn.scenario.files import scenario_mapping
+from flexdata.learn.strategies.policy import Policy, parse_policy, policy_json
+from flexdata.warehouse.connection import Connection, reading, writing
+from flexdata.warehouse.pending import keep_pending, pending_files
+from flexdata.warehouse.provenance import SourceFile, record_step, result_is_stale
+from flexdata.warehouse.tables import insert_frame, insert_rows, scalar
+
+RESULT_WAIT_S = 60.0
+Batch: TypeAlias = dict[str, Any]
+"""Trials as rows that lack only their ids, in a form that JSON can hold."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A number of homes and a seed. In a sweep, `settings` holds the swept keys and their values here."""
+
+    homes: int
+    seed: int
+    repeat: int = 0
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One greedy evaluation. The `scored` ones make up a run's result."""
+
+    epoch: int
+    cost_gbp: float
+    passive_cost_gbp: float
+    saving_p_per_home_hour: float
+    scored: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """What one strategy learned in a trial, and how it did. Only Q-learning has `q_values`."""
+
+    policy: Policy
+    score: Score
+    epochs: tuple[Epoch, ...]
+    q_values: Floats | None
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """`scores` holds those of the `runs`, and then those of the reference controllers."""
+
+    trial: Trial
+    runs: tuple[Run, ...]
+    scores: tuple[Score, ...]
+    scored_days: int
 
 
 def find_run(con: Connection, run: int | str) -> int:
-    """`latest` is the last run of `train`, or of `compare` if there has been none."""
-    ids = [
-        row[0] for row in con.execute("SELECT run_id FROM runs ORDER BY study_id IS NULL, run_id").fetchall()
-    ]
+    """A run's id. `latest` is the last run of `train`, or of `compare` if there has been none."""
+    rows = con.execute("SELECT run_id FROM runs ORDER BY study_id IS NULL, run_id").fetchall()
+    ids = [run_id for (run_id,) in rows]
     if not ids:
         raise FlexdataError(
             f"There is no run '{run}', nor any other. Run `flexdata train --strategy MO` first."
@@ -39,7 +99,7 @@ def stored_policy(warehouse: PathLike, run: int | str) -> tuple[Policy, tuple[st
     notice = (
         f"Run {run_id} is stale: the data or the fit has changed since. See runs.fitted_on for what it used."
     )
-    return parse_policy(text, f"run {run_id}"), (notice,) * stale
+    return parse_policy(text, f"run {run_id}"), (notice,) if stale else ()
 
 
 def export_policy(warehouse: PathLike, out: PathLike, *, run: int | str = "latest") -> Path:
@@ -59,3 +119,159 @@ def export_policy(warehouse: PathLike, out: PathLike, *, run: int | str = "lates
     with atomic_output(out) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
     return Path(out)
+
+
+class NotSavedError(FlexdataError):
+    """The results are safe in a file, and a later command will store them."""
+
+
+def training_batch(result: TrialResult, inputs: Inputs, settings: Mapping[str, object]) -> Batch:
+    """The one trial of `train`, with the provenance step that it will be stored under."""
+    step = {
+        "settings": settings,
+        "files": list(map(asdict, inputs.files)),
+        "built_on": inputs.model.step.step_id,
+    }
+    return study_batch([result], None) | {"step": step}
+
+
+def study_batch(results: Sequence[TrialResult], study_id: int | None) -> Batch:
+    """The trials of one repeat of a study."""
+    trials = [
+        {
+            "row": vars(one.trial)
+            | {"settings": json.dumps(one.trial.settings), "scored_days": one.scored_days},
+            "runs": list(map(_run_rows, one.runs)),
+            "scores": list(map(vars, one.scores)),
+        }
+        for one in results
+    ]
+    return {"batch": uuid.uuid4().hex, "study_id": study_id, "trials": trials}
+
+
+def save(warehouse: PathLike, batch: Batch, wait_s: float | None = None) -> int:
+    """Store a batch, and any left waiting before it. Returns the id of its first run."""
+    try:
+        with writing(warehouse, wait_s=RESULT_WAIT_S if wait_s is None else wait_s) as con:
+            collected = _insert_pending(con, warehouse)
+            run_id = _insert(con, batch)
+    except (FlexdataError, KeyboardInterrupt) as error:
+        try:
+            kept = keep_pending(warehouse, batch["batch"], json.dumps(batch, default=_json_value))
+        except FlexdataError:
+            raise error from None
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise NotSavedError(
+            f"{error} The finished result is kept in {kept}, and `flexdata status` will store it."
+        ) from error
+    _delete_pending(collected)
+    return run_id
+
+
+def collect_pending(warehouse: PathLike, wait_s: float | None = None) -> None:
+    """Store the results that an earlier command could not."""
+    if pending_files(warehouse):
+        with writing(warehouse, wait_s=wait_s) as con:
+            collected = _insert_pending(con, warehouse)
+        _delete_pending(collected)
+
+
+def _run_rows(run: Run) -> dict[str, Any]:
+    policy = run.policy
+    row = {
+        "strategy": policy.strategy.name,
+        "structure": policy.strategy.structure,
+        "scenario_name": policy.scenario.name,
+        "scenario": json.dumps(scenario_mapping(policy.scenario)),
+        **{
+            name: getattr(policy, name)
+            for name in ("first_date", "last_training_date", "last_date", "synthetic")
+        },
+        "saving_p_per_home_hour": run.score.saving_p_per_home_hour,
+        "saving_percent": run.score.saving_percent,
+        "policy": policy_json(policy),
+    }
+    return {"row": row, "epochs": list(map(vars, run.epochs)), "q_values": run.q_values}
+
+
+def _json_value(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray) else str(value)
+
+
+def _insert_pending(con: Connection, warehouse: PathLike) -> list[Path]:
+    files = pending_files(warehouse)
+    for file in files:
+        try:
+            batch = json.loads(file.read_bytes())
+        except FileNotFoundError:  # stored a moment ago by another process
+            continue
+        except ValueError as error:
+            raise FlexdataError(f"The kept result {file} is damaged. Move it away to carry on.") from error
+        _insert(con, batch)
+    return files
+
+
+def _delete_pending(files: Sequence[Path]) -> None:
+    for file in files:
+        file.unlink(missing_ok=True)
+        with suppress(OSError):
+            file.parent.rmdir()
+
+
+def _insert(con: Connection, batch: Batch) -> int:
+    """Insert a batch unless it is stored already, and return the id of its first run."""
+    first_run_id: int = scalar(con, "SELECT coalesce(max(run_id), 0) + 1 FROM runs")
+    step_id = _step_for(con, batch)
+    if step_id is None:
+        return first_run_id
+    first_trial_id = scalar(con, "SELECT coalesce(max(trial_id), 0) + 1 FROM trials")
+    rows: dict[str, list[dict[str, Any]]] = {"trials": [], "runs": [], "run_epochs": [], "scores": []}
+    tables = {}
+    for trial_id, trial in enumerate(batch["trials"], first_trial_id):
+        ids = {"trial_id": trial_id, "step_id": step_id, "study_id": batch["study_id"]}
+        rows["trials"].append(ids | trial["row"] | {"batch": batch["batch"]})
+        run_ids = {}
+        for run_id, run in enumerate(trial["runs"], first_run_id + len(rows["runs"])):
+            run_ids[run["row"]["strategy"], run["row"]["structure"]] = run_id
+            shared = {"run_id": run_id, "homes": trial["row"]["homes"], "seed": trial["row"]["seed"]}
+            rows["runs"].append(ids | shared | run["row"])
+            rows["run_epochs"] += [{"run_id": run_id} | epoch for epoch in run["epochs"]]
+            if run["q_values"] is not None:
+                tables[run_id] = np.asarray(run["q_values"])
+        for score in trial["scores"]:
+            own_run = run_ids.get((score["strategy"], score["structure"]))
+            rows["scores"].append({"trial_id": trial_id, "run_id": own_run} | score)
+    for table, new in rows.items():
+        insert_rows(con, table, new)
+    files = f"SELECT list(DISTINCT file ORDER BY file) FROM step_files WHERE step_id = {step_id:d}"
+    con.execute(f"UPDATE runs SET fitted_on = ({files}) WHERE run_id >= {first_run_id:d}")
+    _insert_q_values(con, tables)
+    return first_run_id
+
+
+def _step_for(con: Connection, batch: Batch) -> int | None:
+    """The step that the batch belongs to, or None if it is stored already."""
+    if batch["study_id"] is None:
+        if (batch["batch"],) in con.execute("SELECT batch FROM trials WHERE study_id IS NULL").fetchall():
+            return None
+        step = batch["step"]
+        files = [SourceFile(**file) for file in step["files"]]
+        return record_step(con, "train", step["settings"], files, step["built_on"])
+    study, repeat = f"study_id = {batch['study_id']:d}", batch["trials"][0]["row"]["repeat"]
+    if scalar(con, f"SELECT count(*) FROM trials WHERE {study} AND repeat = {repeat:d}"):
+        return None
+    step_id: int | None = scalar(con, f"SELECT step_id FROM studies WHERE {study}")
+    return step_id
+
+
+def _insert_q_values(con: Connection, tables: Mapping[int, Any]) -> None:
+    import polars as pl
+
+    frames = []
+    for run_id, q in tables.items():
+        agent, state, action = np.indices(q.shape, dtype=np.int32).reshape(3, -1)
+        frame = pl.DataFrame({"agent": agent, "state": state, "action": action, "value": q.ravel()})
+        frames.append(frame.with_columns(run_id=pl.lit(run_id)))
+    if frames:
+        insert_frame(con, "q_values", pl.concat(frames))

@@ -1,6 +1,6 @@
-"""Setting what a controller did against the reference controllers."""
+"""Scores: a controller's costs, savings and side effects, measured against the reference controllers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.tabular import Tabular, frame_of
-from flexdata.learn.results.tally import PARTS, Tally
+from flexdata.learn.results.metrics import PARTS, Metrics, over_feeders
+from flexdata.learn.scenario.presets import Assumptions
 from flexdata.learn.strategies.names import Strategy
 
 if TYPE_CHECKING:
@@ -16,13 +17,7 @@ if TYPE_CHECKING:
 
 HOURS_PER_MONTH = 730
 _NO_COST_GBP = 1e-5
-_STREET_PARTS = ("stock", "away", "unready", "discomfort", "overload")
-_STREET_TOTALS = (
-    *(f"{part}_gbp" for part in _STREET_PARTS),
-    "overload_kwh",
-    "unready_kwh",
-    "discomfort_degree_hours",
-)
+_PRICED_PARTS = ("stock", "away", "unready", "discomfort", "overload")
 
 
 @dataclass(frozen=True)
@@ -72,13 +67,12 @@ class Score:
     @property
     def parts_gbp(self) -> dict[str, float]:
         """What `cost_gbp` is the sum of: three parts in the paper's model, and eight on the street."""
-        parts = {part: getattr(self, f"{part}_gbp") for part in ("distribution", "storage", *_STREET_PARTS)}
-        return {"grid": self.energy_gbp + self.emissions_gbp} | {
-            k: v for k, v in parts.items() if v is not None
-        }
+        parts = {part: getattr(self, f"{part}_gbp") for part in ("distribution", "storage", *_PRICED_PARTS)}
+        priced = {part: gbp for part, gbp in parts.items() if gbp is not None}
+        return {"grid": self.energy_gbp + self.emissions_gbp} | priced
 
 
-class Tabulated(Tabular):
+class ScoredResult(Tabular):
     """A result with a `score` and its `references`, which a notebook shows as a table."""
 
     score: Score
@@ -89,46 +83,62 @@ class Tabulated(Tabular):
         return frame_of((self.score, *self.references), Score)
 
 
-def scores(tallies: Mapping[Strategy, Tally], on_street: bool) -> tuple[Score, ...]:
-    """The tallies must include those of `passive`, `plug-in` and `optimal`."""
-    passive, plug_in, optimal = (tallies[Strategy(name)] for name in ("passive", "plug-in", "optimal"))
-    return tuple(
-        _score(key, own, passive, plug_in.cost_gbp, optimal.cost_gbp, on_street)
-        for key, own in tallies.items()
-    )
+def scores(feeders: Sequence[Mapping[Strategy, Metrics]], assumptions: Assumptions) -> dict[Strategy, Score]:
+    """Each controller's score, from its metrics on each feeder. They must include the usual references."""
+    metrics = {key: over_feeders([feeder[key] for feeder in feeders]) for key in feeders[0]}
+    passive, plug_in, optimal = (metrics[Strategy(name)] for name in ("passive", "plug-in", "optimal"))
+    return {
+        key: _score(key, own, passive, plug_in.cost_gbp, optimal.cost_gbp, assumptions)
+        for key, own in metrics.items()
+    }
 
 
 def _score(
-    strategy: Strategy, own: Tally, passive: Tally, plug_in_gbp: float, optimal_gbp: float, on_street: bool
+    strategy: Strategy,
+    own: Metrics,
+    passive: Metrics,
+    plug_in_gbp: float,
+    optimal_gbp: float,
+    assumptions: Assumptions,
 ) -> Score:
     hours, saving_gbp = own.total("hours"), passive.cost_gbp - own.cost_gbp
-    to_pence = 100 / hours
-    home_savings_p = (passive.home_gbp - own.home_gbp) * to_pence * len(own.home_gbp)
-    parts = [f"{part}_gbp" for part in PARTS if part not in _STREET_PARTS]
+    to_p_per_hour, heated_hours = 100 / hours, max(own.total("heated_hours"), 1)
+    home_savings_p = (passive.home_gbp - own.home_gbp) * to_p_per_hour * len(own.home_gbp)
+    parts = [f"{part}_gbp" for part in PARTS if part not in _PRICED_PARTS]
     totals: dict[str, Any] = {name: own.total(name) for name in (*parts, "bill_gbp", "away_charge_kwh")}
-    totals |= {name: own.total(name) for name in _STREET_TOTALS if on_street}
+    totals |= {name: own.total(name) for name in _priced_totals(assumptions)}
     for name in parts:
         label = name.removesuffix("_gbp").replace("storage", "battery")
-        totals[f"{label}_saving_p_per_home_hour"] = (passive.total(name) - own.total(name)) * to_pence
+        totals[f"{label}_saving_p_per_home_hour"] = (passive.total(name) - own.total(name)) * to_p_per_hour
     totals |= zip(("peak_import_kw", "peak_export_kw", "peak_phase_kw"), own.peaks_kw.tolist(), strict=True)
     return Score(
         strategy=strategy.name,
         structure=strategy.structure,
         cost_gbp=own.cost_gbp,
-        cost_p_per_home_hour=own.cost_gbp * to_pence,
-        saving_p_per_home_hour=saving_gbp * to_pence,
+        cost_p_per_home_hour=own.cost_gbp * to_p_per_hour,
+        saving_p_per_home_hour=saving_gbp * to_p_per_hour,
         saving_gbp_per_home_month=saving_gbp / hours * HOURS_PER_MONTH,
         saving_percent=_ratio(100 * saving_gbp, abs(passive.cost_gbp)),
         share_of_optimum=_ratio(plug_in_gbp - own.cost_gbp, plug_in_gbp - optimal_gbp),
         throughput_kwh_per_home_day=own.total("throughput_kwh") / hours * HOURS_PER_DAY,
-        cold_degree_hours_per_home_day=own.total("cold_degree_hours")
-        / max(own.total("heated_hours"), 1)
-        * HOURS_PER_DAY,
+        cold_degree_hours_per_home_day=own.total("cold_degree_hours") / heated_hours * HOURS_PER_DAY,
         least_home_saving_p_per_hour=float(home_savings_p.min()),
         median_home_saving_p_per_hour=float(np.median(home_savings_p)),
         most_home_saving_p_per_hour=float(home_savings_p.max()),
         **totals,
     )
+
+
+def _priced_totals(assumptions: Assumptions) -> Iterator[str]:
+    """The fields of `Score` that are None unless the model puts a price on them."""
+    if not assumptions.episodes_reset:
+        yield "stock_gbp"
+    if not assumptions.trips_known:
+        yield from ("away_gbp", "unready_gbp", "unready_kwh")
+    if assumptions.comfort_priced:
+        yield from ("discomfort_gbp", "discomfort_degree_hours")
+    if assumptions.network_limits:
+        yield from ("overload_gbp", "overload_kwh")
 
 
 def _ratio(part_gbp: float, whole_gbp: float) -> float | None:

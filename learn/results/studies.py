@@ -1,6 +1,7 @@
-"""Stored studies: starting one, finding one to resume, and summing one up."""
+"""Studies in the warehouse: starting one, finding one to resume, and summarising its repeats."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -55,7 +56,7 @@ class Study(Tabular):
 
 
 @dataclass(frozen=True)
-class StudyBasis:
+class StudyKey:
     """What makes two studies the same. `settings` are the arguments of `compare`, as JSON gives them back."""
 
     settings: dict[str, Any]
@@ -63,38 +64,39 @@ class StudyBasis:
     fit_step_id: int | None
 
 
-def start_study(warehouse: PathLike, basis: StudyBasis) -> int:
+def start_study(warehouse: PathLike, key: StudyKey) -> int:
+    """Store a study that has no repeats yet, and return its id."""
     with writing(warehouse) as con:
-        step_id = record_step(con, "compare", basis.settings, basis.files, basis.fit_step_id)
+        step_id = record_step(con, "compare", key.settings, key.files, key.fit_step_id)
         study_id: int = scalar(con, "SELECT coalesce(max(study_id), 0) + 1 FROM studies")
-        row = {"study_id": study_id, "step_id": step_id, "repeats": basis.settings["repeats"]}
+        row = {"study_id": study_id, "step_id": step_id, "repeats": key.settings["repeats"]}
         insert_rows(con, "studies", [row])
     return study_id
 
 
-def matching_study(con: Connection, basis: StudyBasis) -> int | None:
-    """The latest study on this basis."""
+def matching_study(con: Connection, key: StudyKey) -> int | None:
+    """The id of the latest study with this key, if there is one."""
     for study_id, step in study_steps(con).items():
         # An earlier release stored fewer of a scenario's settings.
         scenario = json.loads(json.dumps(scenario_mapping(load_scenario(step.settings["scenario"]))))
-        if StudyBasis(step.settings | {"scenario": scenario}, step.files, step.built_on) == basis:
+        if StudyKey(step.settings | {"scenario": scenario}, step.files, step.built_on) == key:
             return study_id
     return None
 
 
 def study_steps(con: Connection) -> dict[int, Step]:
-    """Newest first."""
+    """Each study's provenance step by its id, newest first."""
     rows = con.execute("SELECT study_id, step_id FROM studies ORDER BY study_id DESC").fetchall()
     return {study_id: read_step(con, step_id) for study_id, step_id in rows}
 
 
 def finished_repeats(con: Connection, study_id: int) -> set[int]:
-    return {
-        row[0] for row in con.execute(f"SELECT repeat FROM trials WHERE study_id = {study_id:d}").fetchall()
-    }
+    rows = con.execute(f"SELECT repeat FROM trials WHERE study_id = {study_id:d}").fetchall()
+    return {repeat for (repeat,) in rows}
 
 
 def read_study(con: Connection, study_id: int, notices: tuple[str, ...] = ()) -> Study:
+    """A study's means and quartiles over its finished repeats."""
     step = study_steps(con).get(study_id)
     if step is None:
         raise FlexdataError(f"There is no study {study_id}. Run `flexdata compare` first.")
@@ -127,3 +129,13 @@ def _results(con: Connection, study_id: int, *, swept: bool) -> "pl.DataFrame":
     if not swept:
         return results.drop("settings")
     return results.with_columns(results["settings"].str.json_decode(infer_schema_length=None))
+
+
+def value_text(value: object) -> str:
+    """A setting's value as it would be typed."""
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":")).removesuffix(".0")
+
+
+def settings_text(settings: Mapping[str, object]) -> str:
+    """Such as "battery.capacity_kwh=40, network.dimming=true"."""
+    return ", ".join(f"{key}={value_text(value)}" for key, value in settings.items())

@@ -10,50 +10,63 @@ import polars as pl
 from flexdata.core.compiling import Records
 from flexdata.core.days import SHARED_SERIES, Days
 from flexdata.core.files import PathLike, atomic_output
+from flexdata.learn.household.devices import DEVICES
 from flexdata.learn.household.episode import Episode
+from flexdata.learn.household.records import STEP
 
-_DONE = ("charge_kwh", "discharge_kwh", "consumption_kwh", "heating_kwh", "level_kwh", "backlog_kwh")
-_STORE = ("store_charge_kwh", "store_discharge_kwh", "store_level_kwh")
+# The columns in their order. Those that a new device adds come last.
+_COLUMNS = (
+    *("day", "home", "hour", "minute", "charge_kwh", "discharge_kwh", "consumption_kwh", "heating_kwh"),
+    *("level_kwh", "backlog_kwh", "air_c", "mass_c", "setpoint_c", "coldest_c", "ceiling_c", "import_kwh"),
+    *("away_charge_kwh", "ev_at_home", "grid_cost_p_per_kwh"),
+)
+# With network limits there are these too, which let a trace be checked and put on a feeder by itself.
+_NETWORK_COLUMNS = (
+    *("store_charge_kwh", "store_discharge_kwh", "store_level_kwh", "phase", "date"),
+    *("load_kwh", "pv_kwh", "ev_kwh", *SHARED_SERIES, "synthetic"),
+)
 _NOT_FLOATS = dict.fromkeys(("day", "home", "hour", "minute", "phase", "ev_at_home"), pl.Int64) | {
     "date": pl.Date,
     "synthetic": pl.String,
 }
 
 
-def trace_frame(played: Sequence[tuple[Episode, Records]], days: Days) -> pl.DataFrame:
-    """One feeder's consecutive episodes of `days`. Temperatures are null without electric heating."""
-    homes, scenario, clock = played[0][0].homes, played[0][0].scenario, days.clock
-    done = np.concatenate([steps[1:] for _, steps in played])
-    conditions = np.concatenate([episode.conditions for episode, _ in played])
-    tariff = np.concatenate([episode.tariff for episode, _ in played])[:, None]
+def trace_frame(rollouts: Sequence[tuple[Episode, Records]], days: Days) -> pl.DataFrame:
+    """The trace of one feeder's consecutive episodes of `days`, each given with its STEP rows.
+
+    Temperatures are null in a home without electric heating.
+    """
+    homes, scenario, clock = rollouts[0][0].homes, rollouts[0][0].scenario, days.clock
+    done = np.concatenate([steps[1:] for _, steps in rollouts])
+    conditions = np.concatenate([episode.conditions for episode, _ in rollouts])
+    tariff = np.concatenate([episode.tariff for episode, _ in rollouts])[:, None]
     step = np.arange(len(done))[:, None]
-    temperatures = {name: done[name] for name in ("air_c", "mass_c")}
-    temperatures |= {name: conditions[name] for name in ("setpoint_c", "coldest_c", "ceiling_c")}
+    day = step // clock.steps_per_day
     columns = {
-        "day": step // clock.steps_per_day,
+        "day": day,
         "home": homes["number"],
         "hour": clock.hour_of(step),
-        **({"minute": clock.minute_of(step)} if clock.steps_per_hour > 1 else {}),
-        **{name: done[name] for name in _DONE},
-        **{name: np.where(homes["heated"], values, np.nan) for name, values in temperatures.items()},
-        **{name: done[name] for name in ("import_kwh", "away_charge_kwh")},
-        "ev_at_home": conditions["at_home"].astype(np.int64),
+        "minute": clock.minute_of(step) if clock.steps_per_hour > 1 else None,
+        "date": None if days.dates is None else days.dates[day],
+        "phase": homes["phase"],
         "grid_cost_p_per_kwh": 100 * tariff["grid_gbp_per_kwh"],
+        **{name: conditions[name] for name in ("load_kwh", "pv_kwh")},
+        **{name: row[:, None] for name in SHARED_SERIES if (row := getattr(days, name)) is not None},
+        **{name: done[name] for name in STEP.names or ()},
     }
-    if scenario.on_street:
-        columns |= {name: done[name] for name in _STORE} | {"phase": homes["phase"]}
-        columns |= {"date": days.dates[columns["day"]]} if days.dates is not None else {}
-        columns |= {name: conditions[name] for name in ("load_kwh", "pv_kwh")} | {
-            "ev_kwh": conditions["trip_kwh"]
-        }
-        columns |= {name: row[:, None] for name in SHARED_SERIES if (row := getattr(days, name)) is not None}
-    flat = {name: np.broadcast_to(values, done.shape).ravel() for name, values in columns.items()}
+    for device in DEVICES:
+        if device.trace:
+            columns |= device.trace(homes, conditions, done)
+    flat = {
+        name: np.broadcast_to(one, done.shape).ravel() for name, one in columns.items() if one is not None
+    }
     frame = pl.DataFrame(flat, nan_to_null=True).sort("day", "home", maintain_order=True)
-    return (
-        frame.with_columns(synthetic=pl.lit("+".join(days.synthetic)))
-        if scenario.on_street and days.synthetic
-        else frame
-    )
+    if days.synthetic:
+        frame = frame.with_columns(synthetic=pl.lit("+".join(days.synthetic)))
+    if not scenario.assumptions.network_limits:
+        frame = frame.drop(_NETWORK_COLUMNS, strict=False)
+    order = dict.fromkeys((*_COLUMNS, *_NETWORK_COLUMNS, *frame.columns))
+    return frame.select(name for name in order if name in frame.columns)
 
 
 @contextmanager

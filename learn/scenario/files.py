@@ -8,9 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from flexdata.core.errors import FlexdataError, unknown
 from flexdata.core.files import PathLike, refuse_database
-from flexdata.learn.scenario.checking import Settings
 from flexdata.learn.scenario.presets import HOME_SECTIONS, PRESETS, STREET_SECTIONS, Scenario
-from flexdata.learn.scenario.settings import SCENARIO_FORMAT, HomeType
+from flexdata.learn.scenario.settings import SCENARIO_FORMAT, HomeType, Settings
 
 _Group = TypeVar("_Group", bound=Settings)
 

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import NamedTuple
 
 from flexdata.core.clock import Clock
 from flexdata.core.errors import FlexdataError
 from flexdata.learn.scenario.building import kappa
-from flexdata.learn.scenario.checking import STREET, Settings
 from flexdata.learn.scenario.settings import (
+    PAPER,
+    STREET,
     Battery,
     Costs,
     Driving,
@@ -16,13 +18,40 @@ from flexdata.learn.scenario.settings import (
     Learning,
     Network,
     Rules,
+    Settings,
     Street,
 )
 
-MAX_HOME_TYPES = 20
 _clock_of = cache(Clock)  # asked for at every step
 HOME_SECTIONS = tuple(name for name, value in vars(HomeType()).items() if isinstance(value, Settings))
 STREET_SECTIONS = ("costs", "street", "network", "rules", "learning", "replay")
+
+
+class Assumptions(NamedTuple):
+    """What `street.model` stands for. Code asks for the one of these that it depends on.
+
+    Attributes:
+        trips_known: A home knows its car's trips to the end of the episode, and always charges enough for
+            them. Otherwise it forecasts them, and pays for charge on the road and for an unready car.
+        episodes_reset: Episodes are `street.episode_days` long, and the car ends each as it began. Otherwise
+            an episode is an unbroken run of dates, and what the batteries hold at its end has a price.
+        comfort_priced: The heater has a limit on its power, and discomfort has a price. Otherwise the air
+            always stays within a band.
+        weather_effects: The COP follows the outdoor temperature, and the sun warms the building.
+        network_limits: Homes have a fuse and an export limit, and overload of a phase has a price.
+    """
+
+    trips_known: bool = False
+    episodes_reset: bool = False
+    comfort_priced: bool = False
+    weather_effects: bool = False
+    network_limits: bool = False
+
+
+_ASSUMPTIONS = {
+    PAPER: Assumptions(trips_known=True, episodes_reset=True),
+    STREET: Assumptions(comfort_priced=True, weather_effects=True, network_limits=True),
+}
 
 
 @dataclass(frozen=True)
@@ -42,21 +71,21 @@ class Scenario:
         names = [home.name for home in self.home_types]
         if not isinstance(self.name, str):
             raise FlexdataError(f"name must be some text, not {self.name!r}.")
-        if not 1 <= len(names) <= MAX_HOME_TYPES or len(set(names)) < len(names):
-            raise FlexdataError(f"home_types needs 1 to {MAX_HOME_TYPES} types, each with a name of its own.")
+        if not names or len(set(names)) < len(names):
+            raise FlexdataError("home_types needs at least one type, each with a name of its own.")
         total = sum(home.share for home in self.home_types)
         if abs(total - 1) > 1e-3:
             raise FlexdataError(f"The share settings of home_types must add up to 1, not {total:g}.")
         for home in self.home_types:
             kappa(home.building)
-            if self.on_street and home.heating.warmest_c < home.heating.comfort_c:
+            if self.assumptions.comfort_priced and home.heating.warmest_c < home.heating.comfort_c:
                 raise FlexdataError(f"heating.warmest_c ({home.heating.warmest_c}) is below comfort_c.")
         groups = [("", home) for home in self.home_types] + [
             (f"{key}.", getattr(self, key)) for key in STREET_SECTIONS
         ]
         for prefix, group in groups:
             for name in group.without_effect(self.street.model, prefix):
-                fitting = "default" if self.on_street else "uk-street"
+                fitting = "default" if self.street.model == STREET else "uk-street"
                 raise FlexdataError(
                     f"{name} has no effect in the {self.street.model} model. Leave it out, or start from a "
                     f"preset such as {fitting}."
@@ -66,6 +95,11 @@ class Scenario:
     def on_street(self) -> bool:
         """Whether this is the street model, and not the paper's."""
         return self.street.model == STREET
+
+    @property
+    def assumptions(self) -> Assumptions:
+        """What that model takes to be known, limited or priced."""
+        return _ASSUMPTIONS[self.street.model]
 
     @property
     def clock(self) -> Clock:

@@ -11,15 +11,14 @@ from flexdata.core.days import MAX_HOMES
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike, refuse_database
 from flexdata.core.progress import Progress
-from flexdata.learn.control.outlook import Method
 from flexdata.learn.inputs.generated import DaySource
 from flexdata.learn.scenario.files import load_scenario, scenario_mapping
 from flexdata.learn.scenario.presets import Scenario
+from flexdata.learn.strategies.base import LearnedAgent, stored_array
 from flexdata.learn.strategies.names import Strategy, choose_strategy
-from flexdata.learn.strategies.plan import learn_planner, read_planner
+from flexdata.learn.strategies.plan import read_plan, train_plan
 from flexdata.learn.strategies.qlearning.table import ActionTable
-from flexdata.learn.strategies.search import learn_search, read_search
-from flexdata.learn.strategies.stored import stored_array
+from flexdata.learn.strategies.search import read_search, train_search
 
 POLICY_FORMAT = 4
 _MARK = "flexdata policy"
@@ -29,13 +28,13 @@ _DATES = ("first_date", "last_date", "last_training_date")
 class SharedStrategy(NamedTuple):
     """How a strategy that gives all homes one policy learns it, and reads it back from a policy file."""
 
-    learn: Callable[[Scenario, DaySource, range, int, Progress], Method]
-    read: Callable[[Mapping[str, Any], Scenario], Method]
+    train: Callable[[Scenario, DaySource, range, int, Progress], LearnedAgent]
+    read: Callable[[Mapping[str, Any], Scenario], LearnedAgent]
 
 
 SHARED = {
-    "search": SharedStrategy(learn_search, read_search),
-    "plan": SharedStrategy(learn_planner, read_planner),
+    "search": SharedStrategy(train_search, read_search),
+    "plan": SharedStrategy(train_plan, read_plan),
 }
 
 
@@ -50,7 +49,7 @@ class Policy:
     last_date: date
     last_training_date: date
     synthetic: tuple[str, ...]
-    method: Method
+    agent: LearnedAgent
 
 
 def policy_json(policy: Policy) -> str:
@@ -64,7 +63,7 @@ def policy_json(policy: Policy) -> str:
             **{name: getattr(policy, name).isoformat() for name in _DATES},
             "synthetic": policy.synthetic,
             "scenario": scenario_mapping(policy.scenario),
-            "learned": policy.method.mapping(),
+            "learned": policy.agent.mapping(),
         },
         allow_nan=False,
     )
@@ -103,9 +102,9 @@ def _from_mapping(given: Mapping[str, Any]) -> Policy:
     strategy = choose_strategy(given["strategy"], given["structure"])
     scenario = load_scenario(dict(given["scenario"]))
     read = SHARED[strategy.name].read if strategy.name in SHARED else ActionTable.from_mapping
-    method = read(given["learned"], scenario)
+    agent = read(given["learned"], scenario)
     first, last, last_training = (date.fromisoformat(given[name]) for name in _DATES)
     homes = int(stored_array(given, "homes", (), 1, MAX_HOMES))
     return Policy(
-        strategy, scenario, homes, first, last, last_training, tuple(map(str, given["synthetic"])), method
+        strategy, scenario, homes, first, last, last_training, tuple(map(str, given["synthetic"])), agent
     )

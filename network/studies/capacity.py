@@ -10,7 +10,7 @@ import numpy as np
 from flexdata.core.compiling import Records
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.core.progress import Progress
-from flexdata.learn.experiments.playing import Player
+from flexdata.learn.experiments.evaluation import Runner
 from flexdata.network.check import HIGHEST_LEGAL_V, LOWEST_LEGAL_V
 from flexdata.network.power_flow import PowerFlow
 from flexdata.network.studies.street import FeederStreet
@@ -129,17 +129,17 @@ def study_season(
     street: FeederStreet,
     weeks: int,
     without: Sequence[str],
-    players: Sequence[Player],
+    runners: Sequence[Runner],
     orders: Sequence[Ints],
     progress: Progress,
 ) -> SeasonResult | None:
-    """Each player's hosting capacity over the street's days.
+    """Each runner's hosting capacity over the street's days.
 
     Args:
         street: The feeder and its days.
         weeks: How many weeks those days are.
         without: The scenario's devices that even an equipped home lacks, among "car", "heating" and "pv".
-        players: The controllers.
+        runners: The controllers.
         orders: For each placement, the order in which homes are equipped.
         progress: Told of the placements done.
 
@@ -156,11 +156,11 @@ def study_season(
     check = partial(breached_limit, PowerFlow(street.feeder, len(equipped)), weeks=weeks)
     unequipped_kw = street.days.load_kwh.T / street.days.clock.step_h
     capacities, equipped_kw = [], {}
-    for player in players:
-        name, filled = player.strategy.name, list[tuple[int, str]]()
+    for runner in runners:
+        name, filled = runner.strategy.name, list[tuple[int, str]]()
         progress(f"{name}: {equipment}", 0, len(orders))
-        equipped_kw[name] = street.import_kw(street.play(player, equipped))
-        limit_with = _limit_finder(street, player, equipped, (equipped_kw[name], unequipped_kw), check)
+        equipped_kw[name] = street.import_kw(street.play(runner, equipped))
+        limit_with = _limit_finder(street, runner, equipped, (equipped_kw[name], unequipped_kw), check)
         for order in orders:
             filled.append(search_capacity(limit_with, order))
             progress(f"{name}: {equipment}", len(filled), len(orders))
@@ -178,20 +178,20 @@ def study_season(
 
 def _limit_finder(
     street: FeederStreet,
-    player: Player,
+    runner: Runner,
     equipped: Records,
     all_or_none_kw: tuple[Floats, Floats],
     check: Callable[[Floats], str | None],
 ) -> Callable[[Bools], str | None]:
     """A function from a mask of the equipped homes to the limit that is then breached, or None."""
-    coupled = player.strategy.name == "optimal" or street.scenario.network.dimming
+    coupled = runner.strategy.name == "optimal" or street.scenario.network.dimming
     unequipped = street.homes(_UNEQUIPPED)
     # All placements share some masks, such as the empty street and the full one.
     cache: dict[bytes, str | None] = {}
 
     def import_kw(mask: Bools) -> Floats:
         if coupled and mask.any() and not mask.all():
-            return street.import_kw(street.play(player, np.where(mask, equipped, unequipped)))
+            return street.import_kw(street.play(runner, np.where(mask, equipped, unequipped)))
         # A home that decides alone does the same whoever else is equipped.
         return np.where(mask, *all_or_none_kw)
 
@@ -204,7 +204,7 @@ def _limit_finder(
 
 
 def _equipment_text(homes: Records) -> str:
-    heater = "heat pump" if homes["on_street"].any() else "electric heating"
+    heater = "heat pump" if homes["comfort_priced"].any() else "electric heating"
     names = {"has_car": "car", "heated": heater, "has_pv": "PV", "store_capacity_kwh": "home battery"}
     # A type of home may lack a device whatever its share.
     *first, last = (

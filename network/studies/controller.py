@@ -8,7 +8,7 @@ from flexdata.core.compiling import Records
 from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.custom import OwnController
-from flexdata.learn.experiments.playing import Player, choose_player, generated
+from flexdata.learn.experiments.evaluation import Runner, choose_runner, generated_set
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.results.traces import trace_frame, trace_writer
 from flexdata.learn.scenario.files import ScenarioLike
@@ -64,16 +64,16 @@ def check_controller(
     Returns:
         The voltages, loadings and losses.
     """
-    player = choose_player(warehouse, run=run, controller=controller, policy=policy)
-    chosen = player.scenario(scenario, changes, DEFAULT_PRESET)
+    runner = choose_runner(warehouse, run=run, controller=controller, policy=policy)
+    chosen = runner.scenario(scenario, changes, DEFAULT_PRESET)
     chosen, cables = place_on_feeder(chosen, feeder, source_pu, cable_amps)
     refuse_overwrite([out, save_trace], {"policy": policy, "scenario": scenario, "feeder file": cables.files})
     homes = len(cables.points)
-    course = generated(warehouse, chosen, player.policy, homes, days, (start, end), whole_window, seed)
+    scored = generated_set(warehouse, chosen, runner.policy, homes, days, (start, end), whole_window, seed)
     origin = read_origin(warehouse, "network", run, seed)
-    street = FeederStreet(cables, course.scenario, course.days_of(range(homes)), course.lengths)
+    street = FeederStreet(cables, scored.scenario, scored.days_of(range(homes)), scored.lengths)
 
-    runs = _play(street, player, progress)
+    runs = _play(street, runner, progress)
     if save_trace is not None:
         played = list(runs)
         with trace_writer(save_trace) as write:
@@ -81,18 +81,18 @@ def check_controller(
         runs = iter(played)
     check = check_imports(cables, street.dated(street.import_kw(runs)), progress)
     write_voltages(check, out)
-    name = player.strategy.name
+    name = runner.strategy.name
     notices = (
         *check.notices,
-        *player.notices,
-        *course.notices,
-        *limit_notices(chosen, cables, [player]),
+        *runner.notices,
+        *scored.notices,
+        *limit_notices(chosen, cables, [runner]),
         *store_study(warehouse, origin, street, {name: check}),
     )
-    return replace(check, controller=name, scenario=chosen.name, dates=course.dates, notices=notices)
+    return replace(check, controller=name, scenario=chosen.name, dates=scored.dates, notices=notices)
 
 
-def _play(street: FeederStreet, player: Player, progress: Progress) -> Iterator[tuple[Episode, Records]]:
-    for done, played in enumerate(street.play(player, street.homes()), start=1):
+def _play(street: FeederStreet, runner: Runner, progress: Progress) -> Iterator[tuple[Episode, Records]]:
+    for done, played in enumerate(street.play(runner, street.homes()), start=1):
         progress("Days", sum(street.lengths[:done]), street.days.days)
         yield played

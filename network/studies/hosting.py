@@ -13,9 +13,9 @@ from flexdata.core.errors import FlexdataError, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.core.tabular import Tabular
-from flexdata.learn.experiments.playing import Player, choose_player
-from flexdata.learn.inputs.dates import DAYS_PER_WEEK, check_run_size, episode_lengths
+from flexdata.learn.experiments.evaluation import Runner, choose_runner
 from flexdata.learn.inputs.generated import Inputs, read_inputs
+from flexdata.learn.inputs.split import DAYS_PER_WEEK, check_run_size, episode_lengths
 from flexdata.learn.scenario.files import ScenarioLike
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES
@@ -133,8 +133,8 @@ def hosting_capacity(
     weeks = whole("weeks", weeks, 1, _MAX_WEEKS)
     placements = whole("placements", placements, 1, _MAX_PLACEMENTS)
     seed = whole("seed", seed, 0, MAX_SEED)
-    players = _players(warehouse, controllers, run, policy)
-    chosen = players[-1].scenario(scenario, changes, DEFAULT_PRESET)
+    runners = _players(warehouse, controllers, run, policy)
+    chosen = runners[-1].scenario(scenario, changes, DEFAULT_PRESET)
     chosen, cables = place_on_feeder(chosen, feeder, source_pu, cable_amps)
     with reading(warehouse) as con:
         inputs = read_inputs(con, chosen, start, end)
@@ -144,7 +144,7 @@ def hosting_capacity(
 
     def season(stress: StressWeeks, without: Sequence[str]) -> SeasonResult | None:
         street = _street(cables, chosen, inputs, stress, seed)
-        return study_season(street, len(stress.spans), without, players, orders, progress)
+        return study_season(street, len(stress.spans), without, runners, orders, progress)
 
     cold, sunny = coldest_weeks(inputs.window, weeks), sunniest_weeks(inputs.window, weeks)
     winter, summer = season(cold, ["pv"]), season(sunny, ["car", "heating"])
@@ -156,11 +156,11 @@ def hosting_capacity(
     results, pv_results = (one.capacities if one else () for one in (winter, summer))
     checks = {name: check_imports(cables, first.street.dated(kw)) for name, kw in first.equipped_kw.items()}
     unequipped = check_imports(cables, first.street.dated(first.unequipped_kw))
-    notices = [*unequipped.notices, *players[-1].notices, *inputs.notices]
+    notices = [*unequipped.notices, *runners[-1].notices, *inputs.notices]
     for stress, result in ((cold, winter), (sunny, summer)):
         if result:
             notices += [*stress.notices, *result.notices]
-    notices += limit_notices(chosen, cables, players)
+    notices += limit_notices(chosen, cables, runners)
     notices += store_study(warehouse, origin, first.street, checks, (*results, *pv_results))
     return HostingStudy(
         results=results,
@@ -181,11 +181,11 @@ def hosting_capacity(
 
 def _players(
     warehouse: PathLike, controllers: Sequence[str], run: int | str | None, policy: PathLike | None
-) -> list[Player]:
+) -> list[Runner]:
     """The controllers to study, with any policy last. Its strategy may be named among them too."""
     if run is not None and policy is not None:
         raise FlexdataError("Give a run or a policy, not both.")
-    learned = [] if run is None and policy is None else [choose_player(warehouse, run=run, policy=policy)]
+    learned = [] if run is None and policy is None else [choose_runner(warehouse, run=run, policy=policy)]
     names = dict.fromkeys([controllers] if isinstance(controllers, str) else controllers)
     for one in learned:
         names.pop(one.strategy.name, None)
@@ -194,7 +194,7 @@ def _players(
             raise FlexdataError(f"{name} is learned, so give its run or policy file, as in --run latest.")
     if not names and not learned:
         raise FlexdataError("Name at least one controller, or give a run or a policy.")
-    return [choose_player(controller=name) for name in names] + learned
+    return [choose_runner(controller=name) for name in names] + learned
 
 
 def _street(

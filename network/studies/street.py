@@ -9,9 +9,10 @@ import polars as pl
 
 from flexdata.core.compiling import Records
 from flexdata.core.days import Days, Floats
-from flexdata.learn.experiments.playing import Player
+from flexdata.learn.control.agent import rollout
+from flexdata.learn.experiments.evaluation import Runner
 from flexdata.learn.household.episode import Episode, episodes
-from flexdata.learn.household.street import feeder_homes
+from flexdata.learn.household.records import feeder_homes
 from flexdata.learn.scenario.files import load_scenario
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import PHASES
@@ -42,10 +43,10 @@ class FeederStreet:
         homes["phase"] = self.feeder.phases
         return homes
 
-    def play(self, player: Player, homes: Records) -> Iterator[tuple[Episode, Records]]:
-        """Each run, with the STEP rows of these HOME rows under `player`."""
+    def play(self, runner: Runner, homes: Records) -> Iterator[tuple[Episode, Records]]:
+        """Each run, with the STEP rows of these HOME rows under `runner`."""
         for episode in episodes(self.scenario, homes, self.days, self.lengths):
-            yield episode, player.play(episode)
+            yield episode, rollout(runner.agent, episode)
 
     def import_kw(self, runs: Iterable[tuple[Episode, Records]]) -> Floats:
         """The (steps, homes) imports in kW of the runs that `play` gave."""
@@ -70,12 +71,12 @@ def place_on_feeder(
     return replace(scenario, street=street), resolved
 
 
-def limit_notices(scenario: Scenario, feeder: LvFeeder, players: Iterable[Player]) -> Iterator[str]:
+def limit_notices(scenario: Scenario, feeder: LvFeeder, runners: Iterable[Runner]) -> Iterator[str]:
     """A warning if some controller keeps to the scenario's limit on a phase, and the feeder's is lower."""
     uses_limit = scenario.network.dimming or any(
-        one.policy or one.strategy.name == "optimal" for one in players
+        one.policy or one.strategy.name == "optimal" for one in runners
     )
-    if not (scenario.on_street and uses_limit):
+    if not (scenario.assumptions.network_limits and uses_limit):
         return
     phase_homes = math.ceil(len(feeder.points) / PHASES)
     allowed_kw, safe_kw = scenario.network.phase_kw_per_home * phase_homes, safe_phase_kw(feeder)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from flexdata.learn.scenario.presets import Assumptions
 from flexdata.learn.strategies.names import Q_STRATEGIES
 from flexdata.report.drawing.blocks import Definitions
-from flexdata.report.stored.runs import ModelTraits
 
 _REWARDS = {
     "T": "the feeder's total cost",
@@ -40,9 +40,9 @@ _SHORT_LABELS = {
 } | dict.fromkeys(Q_STRATEGIES, "the paper's Q-learning")
 
 
-def describe_controllers(names: Iterable[str], model: ModelTraits) -> Definitions:
+def describe_controllers(names: Iterable[str], assumptions: Assumptions) -> Definitions:
     """A sentence or two on each of these controllers."""
-    descriptions = _DESCRIPTIONS if model.is_paper_model else _DESCRIPTIONS | _STREET_DESCRIPTIONS
+    descriptions = _DESCRIPTIONS if assumptions.trips_known else _DESCRIPTIONS | _STREET_DESCRIPTIONS
     return Definitions([(name, descriptions.get(name, _UNDESCRIBED)) for name in names])
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
-from flexdata.learn.strategies.qlearning.experience import price_states, psi_of_actions
+from flexdata.learn.strategies.qlearning.table import price_states, psi_of_actions
 from flexdata.report.drawing import plots
 from flexdata.report.drawing.blocks import Block, Chart, Panel, Section
 from flexdata.report.drawing.palette import BAND, SHADE, STYLES, legend_of, series_style

@@ -35,7 +35,7 @@ def method_section(trial: StoredTrial) -> Section:
     )
     text = f"{trial.footnote} A feeder has up to {counted(trial.scenario.street.homes_per_feeder, 'home')}."
     if away_kwh >= 0.005:
-        costed = "costed" if trial.model.prices_away_charge else "not costed"
+        costed = "not costed" if trial.assumptions.trips_known else "costed"
         text += f" Cars also took {number(away_kwh, 2)} kWh a home-day elsewhere, which is {costed}."
     rows = list(_settings(asdict(trial.scenario)))
     settings = Table("Every setting of the scenario", ["Setting", "Value"], rows)
@@ -86,7 +86,7 @@ def other_runs_section(runs: pl.DataFrame, trial: StoredTrial) -> Section:
         "These cannot be compared with the figures above. `flexdata report --run ID` leads with any of them."
     )
     new = [name for name in CONTROLLER_ORDER if name in runs["strategy"] and name not in trial.scores]
-    blocks: list[Block] = [text, describe_controllers(new, trial.model), table]
+    blocks: list[Block] = [text, describe_controllers(new, trial.assumptions), table]
     replications = [
         run
         for run in runs.filter(strategy="MO", homes=30).iter_rows(named=True)

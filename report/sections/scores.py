@@ -58,7 +58,7 @@ _PART_LABELS = {
 def section(trial: StoredTrial) -> Section:
     """Every controller's scores, side by side."""
     names = [name for name in trial.scores if name not in trial.headline_controllers]
-    others = describe_controllers(names, trial.model)
+    others = describe_controllers(names, trial.assumptions)
     return Section("scores", "All the controllers", [others, _scores_chart(trial), _scores_table(trial)])
 
 
@@ -66,7 +66,7 @@ def _scores_chart(trial: StoredTrial) -> Chart:
     scores, synthetic = trial.scores, trial.synthetic
     noun, daily_gbp = trial.paid_gbp_per_home_day()
     panels = [bar_panel(noun.capitalize(), "£ a day for each home", daily_gbp, pounds, synthetic)]
-    if trial.model.prices_overload:
+    if trial.assumptions.network_limits:
         overloads = {name: score.overload_kwh or 0.0 for name, score in scores.items()}
         panels.append(
             bar_panel("Overload", "kWh over the cable's limit", overloads, overload_text, synthetic)
@@ -91,7 +91,7 @@ def _scores_chart(trial: StoredTrial) -> Chart:
 
 def _scores_table(trial: StoredTrial) -> Table:
     run_ids = {run.name: str(run.run_id) for run in trial.runs}
-    columns = _COMMON_COLUMNS | (_PAPER_COLUMNS if trial.model.is_paper_model else _STREET_COLUMNS)
+    columns = _COMMON_COLUMNS | (_PAPER_COLUMNS if trial.assumptions.trips_known else _STREET_COLUMNS)
     rows = [
         [full_name(name, score.structure), *(cell(score) for cell in columns.values()), run_ids.get(name, "")]
         for name, score in trial.scores.items()
@@ -102,7 +102,7 @@ def _scores_table(trial: StoredTrial) -> Table:
 def caveats_section(trial: StoredTrial) -> Section:
     """What to know before trusting the headline. Each point is made only where it applies."""
     caveats = _rival_caveats(trial)
-    caveats |= _paper_caveats(trial) if trial.model.is_paper_model else _street_caveats(trial)
+    caveats |= _paper_caveats(trial) if trial.assumptions.trips_known else _street_caveats(trial)
     if (loss_p := -trial.chosen.score.least_home_saving_p_per_hour) > 0.005:
         caveats["Not every home gains"] = (
             f"The worst-off home costs {number(loss_p, 2)} p an hour more than if all were passive."
@@ -208,7 +208,7 @@ def savings_p_per_home_hour(own: Score, baseline: Score, home_hours: int) -> dic
 
 def saving_section(trial: StoredTrial) -> Section:
     """The saving against the baseline controller, in each part of the cost."""
-    own, baseline = trial.chosen.name, trial.model.baseline
+    own, baseline = trial.chosen.name, "passive" if trial.assumptions.trips_known else "plug-in"
     home_hours = trial.home_days * HOURS_PER_DAY
     savings = {
         name: savings_p_per_home_hour(trial.scores[name], trial.scores[baseline], home_hours)
@@ -221,7 +221,7 @@ def saving_section(trial: StoredTrial) -> Section:
         "cost. Energy and carbon include the cable's losses. Exports is the charge on them, with any "
         "shortfall in their price."
     )
-    if trial.model.continuous_runs:
+    if not trial.assumptions.episodes_reset:
         caption += " Charge left is the worth of what the batteries hold when a run ends."
     chart = Chart("saving-split", "The saving, part by part", caption, panels, trial.footnote, trial.stale)
     total_p, largest = sum(savings[own].values()), max(savings[own], key=lambda part: abs(savings[own][part]))

@@ -9,7 +9,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from flexdata.learn.results.outcomes import settings_text, value_text
+from flexdata.learn.results.studies import settings_text, value_text
 from flexdata.learn.strategies.names import STRUCTURES, structures_of
 from flexdata.report.drawing import plots
 from flexdata.report.drawing.blocks import Block, Chart, Note, Panel, Section, Table

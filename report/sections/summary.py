@@ -46,7 +46,7 @@ def section(contents: Contents, trial: StoredTrial, day: ExampleDay | str) -> Se
     """The first screen. `day` is the day to draw, or the reason why there is none."""
     blocks: list[Block] = [Note(page_headline(contents), "headline"), Note(_setting_text(trial), "lede")]
     blocks += [*_synthetic_notes(contents), *_stale_notes(trial)]
-    blocks += [describe_controllers(trial.headline_controllers, trial.model), tiles(trial)]
+    blocks += [describe_controllers(trial.headline_controllers, trial.assumptions), tiles(trial)]
     if isinstance(day, str):
         blocks.append(Note(f"The days of run {trial.chosen.run_id} cannot be played again. {day}", "warning"))
     else:
@@ -66,7 +66,7 @@ def _setting_text(trial: StoredTrial) -> str:
     cables = (
         "one feeder, the street's cable" if feeders == 1 else f"{feeders:,} feeders, each a street's cable"
     )
-    model = " in the paper's model" if trial.model.is_paper_model else ""
+    model = " in the paper's model" if trial.assumptions.trips_known else ""
     return (
         f"{counted(trial.homes, 'simulated home')} on {cables}, through {counted(trial.scored_days, 'day')} "
         f"that training never saw. No home shares its data. Run {trial.chosen.run_id}, "
@@ -192,7 +192,7 @@ def _tone(own: float, usual: float) -> Tone:
 
 def _cable_finding(trial: StoredTrial) -> _Finding:
     scores = [trial.chosen.score, *(trial.scores[name] for name in SIMPLE_RULES)]
-    if not trial.model.prices_overload:
+    if not trial.assumptions.network_limits:
         own, usual, timer = (significant(score.peak_import_kw, 2) for score in scores)
         tone = _tone(scores[0].peak_import_kw, scores[1].peak_import_kw)
         what = (
@@ -221,7 +221,7 @@ def _cable_finding(trial: StoredTrial) -> _Finding:
 
 def _comfort_finding(trial: StoredTrial) -> _Finding:
     own, usual = scores = trial.chosen.score, trial.scores["plug-in"]
-    if not trial.model.prices_comfort:
+    if not trial.assumptions.comfort_priced:
         below_c, usual_c = (score.cold_degree_hours_per_home_day / HOURS_PER_DAY for score in scores)
         what = f"Homes average {number(below_c, 1)} °C below their setpoint. Plug-in: {number(usual_c, 1)}."
         if not trial.scenario.street.heating_share:

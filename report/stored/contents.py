@@ -8,7 +8,7 @@ from flexdata.core.files import PathLike
 from flexdata.features.cars import is_outdated
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.summary import Coverage
-from flexdata.learn.results.storing import collect_pending
+from flexdata.learn.results.runs import collect_pending
 from flexdata.report.formatting import KIND_TITLES, flagged
 from flexdata.report.stored.network import StoredNetwork, read_network
 from flexdata.report.stored.runs import StoredTrial, incomparable_runs, matching_study, read_trial

@@ -12,7 +12,7 @@ from flexdata.learn.inputs.generated import Inputs, read_inputs
 from flexdata.learn.results.runs import find_run
 from flexdata.learn.results.scores import Score
 from flexdata.learn.scenario.files import load_scenario
-from flexdata.learn.scenario.presets import Scenario
+from flexdata.learn.scenario.presets import Assumptions, Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES, structures_of
 from flexdata.report.formatting import counted, scenario_text
 from flexdata.warehouse.connection import Connection
@@ -54,39 +54,6 @@ _MEDIAN_RUN_OF_BEST_STRATEGY = """
     ORDER BY homes DESC, median(saving_p_per_home_hour) DESC, min(run_id) LIMIT 1"""
 
 
-@dataclass(frozen=True)
-class ModelTraits:
-    """What the report's wording and figures need to know about a scenario's model.
-
-    Attributes:
-        baseline: The controller that the saving is split against.
-        prices_overload: Each phase has a limit, and energy beyond it is a cost.
-        prices_comfort: Discomfort and unready cars are costs, rather than limits.
-        prices_away_charge: Charging away from home is a cost.
-        continuous_runs: A run spans many days without a reset, and the charge left at its end is valued.
-        is_paper_model: The page describes the controllers and the caveats as the paper has them.
-    """
-
-    baseline: str
-    prices_overload: bool
-    prices_comfort: bool
-    prices_away_charge: bool
-    continuous_runs: bool
-    is_paper_model: bool
-
-
-def model_traits(scenario: Scenario) -> ModelTraits:
-    on_street = scenario.on_street
-    return ModelTraits(
-        baseline="plug-in" if on_street else "passive",
-        prices_overload=on_street,
-        prices_comfort=on_street,
-        prices_away_charge=on_street,
-        continuous_runs=on_street,
-        is_paper_model=not on_street,
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class StoredRun:
     """`choices` has each state and action's mean Q-value, and the share of tables that rank it first."""
@@ -125,8 +92,8 @@ class StoredTrial:
     represents_study: bool
 
     @property
-    def model(self) -> ModelTraits:
-        return model_traits(self.scenario)
+    def assumptions(self) -> Assumptions:
+        return self.scenario.assumptions
 
     @property
     def headline_controllers(self) -> tuple[str, ...]:

@@ -10,14 +10,15 @@ from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.core.progress import Progress
-from flexdata.learn.control.knowledge import run_locally
+from flexdata.learn.control.agent import rollout
 from flexdata.learn.control.references import reference_steps
-from flexdata.learn.experiments.exams import Exams, set_exams
+from flexdata.learn.experiments.learning_loop import EvaluationSchedule, evaluation_schedule
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.inputs.generated import Inputs
+from flexdata.learn.scenario.presets import Assumptions
 from flexdata.learn.strategies.policy import parse_policy
 from flexdata.report.formatting import day_text
-from flexdata.report.stored.runs import ModelTraits, StoredTrial
+from flexdata.report.stored.runs import StoredTrial
 from flexdata.warehouse.provenance import synthetic_kinds
 
 # Enough to see a pattern, and few enough for `plan` to solve in a second or two.
@@ -33,7 +34,7 @@ class SimulatedDays:
     dates: tuple[date, ...]
     steps: dict[str, list[Records]]
     synthetic: tuple[str, ...]
-    model: ModelTraits
+    assumptions: Assumptions
 
     @property
     def clock(self) -> Clock:
@@ -57,30 +58,34 @@ def simulate_days(trial: StoredTrial, progress: Progress) -> SimulatedDays | str
 
 def _simulate(trial: StoredTrial, inputs: Inputs, progress: Progress) -> SimulatedDays:
     scenario, homes, run = trial.scenario, range(trial.feeder_homes), trial.chosen
-    exams = set_exams(scenario, inputs.held_out(trial.seed))
-    spans = (_coldest_run(exams),) if trial.model.continuous_runs else _last_episodes(exams, len(homes))
-    exams = replace(exams, spans=spans, scored=len(spans))
-    method = parse_policy(run.policy_json, f"run {run.run_id}").method
-    episodes = tuple(exams.episodes(scenario, homes))
+    schedule = evaluation_schedule(scenario, inputs.held_out(trial.seed))
+    spans = (
+        _last_episodes(schedule, len(homes))
+        if trial.assumptions.episodes_reset
+        else (_coldest_run(schedule),)
+    )
+    schedule = replace(schedule, spans=spans, scored=len(spans))
+    agent = parse_policy(run.policy_json, f"run {run.run_id}").agent
+    episodes = tuple(schedule.episodes(scenario, homes))
     steps: dict[str, list[Records]] = {name: [] for name in (*DRAWN_REFERENCES, run.name)}
     progress("Replaying days", 0, len(episodes))
     for index, episode in enumerate(episodes, start=1):
-        steps[run.name].append(run_locally(method, episode))
+        steps[run.name].append(rollout(agent, episode))
         for name, records in reference_steps(DRAWN_REFERENCES, episode).items():
             steps[name].append(records)
         progress("Replaying days", index, len(episodes))
     synthetic = tuple(sorted({*trial.synthetic, *synthetic_kinds(inputs.files)}))
-    return SimulatedDays(episodes, tuple(exams.scored_dates), steps, synthetic, trial.model)
+    return SimulatedDays(episodes, tuple(schedule.scored_dates), steps, synthetic, trial.assumptions)
 
 
-def _last_episodes(exams: Exams, homes: int) -> tuple[range, ...]:
-    count = min(_HOME_DAYS // homes, _MAX_DAYS) // len(exams.spans[-1])
-    return exams.spans[-min(max(count, 1), exams.scored) :]
+def _last_episodes(schedule: EvaluationSchedule, homes: int) -> tuple[range, ...]:
+    count = min(_HOME_DAYS // homes, _MAX_DAYS) // len(schedule.spans[-1])
+    return schedule.spans[-min(max(count, 1), schedule.scored) :]
 
 
-def _coldest_run(exams: Exams) -> range:
+def _coldest_run(schedule: EvaluationSchedule) -> range:
     """The scored run with the coldest day, when a cable is under most strain. Short runs are skipped."""
-    runs, daily_c = exams.spans[-exams.scored :], exams.source.grid.outdoor_c.mean(axis=1)
+    runs, daily_c = schedule.spans[-schedule.scored :], schedule.source.grid.outdoor_c.mean(axis=1)
     long_runs = [run for run in runs if 2 * len(run) > max(map(len, runs))]
     return min(long_runs, key=lambda run: daily_c[run.start : run.stop].min())[:_MAX_DAYS]
 
@@ -134,7 +139,7 @@ def choose_day(simulated: SimulatedDays, names: tuple[str, ...]) -> ExampleDay:
     whole. Otherwise it is the day with the median range of price.
     """
     steps, count = simulated.clock.steps_per_day, len(simulated.dates)
-    if not simulated.model.prices_overload:
+    if not simulated.assumptions.network_limits:
         days = [_day_from(simulated, index * steps) for index in range(count)]
         return sorted(days, key=lambda day: np.ptp(day.tariff["price_gbp_per_kwh"]))[count // 2]
 
@@ -160,6 +165,8 @@ def _day_from(simulated: SimulatedDays, start: int) -> ExampleDay:
         conditions=episode.conditions[first:last],
         tariff=episode.tariff[first:last],
         steps={name: steps[which][first : last + 1] for name, steps in simulated.steps.items()},
-        limit_kw=episode.terms.phase_limit_kwh / clock.step_h if simulated.model.prices_overload else None,
+        limit_kw=episode.terms.phase_limit_kwh / clock.step_h
+        if simulated.assumptions.network_limits
+        else None,
         synthetic=simulated.synthetic,
     )

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from flexdata.learn.results.outcomes import settings_text
-from flexdata.learn.results.studies import Study, read_study
+from flexdata.learn.results.studies import Study, read_study, settings_text
 from flexdata.learn.strategies.names import Q_STRATEGIES
 from flexdata.report.formatting import counted, dates_text, scenario_text
 from flexdata.warehouse.connection import Connection

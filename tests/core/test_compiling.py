@@ -15,10 +15,10 @@ def loop(x):
     return doubled(x)
 """
 PHYSICS = """
-from flexdata.core.compiling import part
+from flexdata.core.compiling import jit_inline
 from flexdata.trial.constants import FACTOR
 
-@part
+@jit_inline
 def doubled(x):
     return FACTOR * x
 """

@@ -72,7 +72,7 @@ def test_a_policy_does_what_it_did(release, expected, cases, strategy):
 
 
 @pytest.mark.parametrize(("folder", "cost_gbp"), [("2", 812.849), ("policy-4", 809.935)])
-def test_a_street_plan_keeps_its_manners(cases, folder, cost_gbp):
+def test_a_street_plan_keeps_its_parameters(cases, folder, cost_gbp):
     score = evaluate(policy=HERE / folder / "street-plan.json", day_input=cases / "awkward.csv").score
     assert score.cost_gbp == pytest.approx(cost_gbp, rel=1e-3)
 

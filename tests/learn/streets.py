@@ -6,8 +6,10 @@ import numpy as np
 
 from flexdata.core import Days
 from flexdata.learn import load_scenario
+from flexdata.learn.control.agent import rollout
+from flexdata.learn.control.references import RuleAgent
 from flexdata.learn.household.episode import make_episode
-from flexdata.learn.household.street import feeder_homes
+from flexdata.learn.household.records import feeder_homes
 from flexdata.learn.scenario.building import kappa
 
 PRESETS = ["default", "replication", "uk-home"]
@@ -66,6 +68,10 @@ def random_episode(scenario, seed, homes=4):
 
 def episode_of(scenario, days):
     return make_episode(scenario, feeder_homes(scenario, range(days.homes)), days)
+
+
+def follow_rule(name, episode):
+    return rollout(RuleAgent(name), episode)
 
 
 def changed(days, name, where, change):

@@ -9,7 +9,7 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.learn import compare, train
-from flexdata.learn.results import storing
+from flexdata.learn.results import runs
 from flexdata.warehouse import connection, migrations, query
 from flexdata.warehouse.connection import reading, writing
 from flexdata.warehouse.provenance import record_step
@@ -96,7 +96,7 @@ def test_a_lock_is_waited_for_and_then_its_holder_is_named(warehouse, monkeypatc
 
 @pytest.mark.slow
 def test_a_finished_run_is_not_lost_to_a_lock(cli, warehouse, monkeypatch):
-    monkeypatch.setattr(storing, "RESULT_WAIT_S", 0.1)
+    monkeypatch.setattr(runs, "RESULT_WAIT_S", 0.1)
     expected, holder = train(warehouse, "MO", homes=2, epochs=1), held_by_another_process(warehouse)
     with pytest.raises(FlexdataError, match=r"locked by process.*result is kept in"):
         train(

@@ -1,1 +1,1 @@
-"""The paper's seven strategies."""
+"""The paper's Q-learning. `learner` is the learning loop, and `table` is the policy that it leaves."""

@@ -1,4 +1,4 @@
-"""The table of actions that Q-learning leaves behind, which is all that a home needs of it."""
+"""Q-learning's states and actions, and the table of greedy actions that is all a home needs of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,19 +7,52 @@ from typing import Any
 
 import numpy as np
 
+from flexdata.core.clock import Clock
 from flexdata.core.compiling import Records
 from flexdata.core.days import Floats, Ints
 from flexdata.core.errors import FlexdataError
-from flexdata.learn.control.outlook import Actor, Method, Outlook
-from flexdata.learn.household.psi import psi_wishes
+from flexdata.learn.control.agent import Actor
+from flexdata.learn.control.information import InformationSet
+from flexdata.learn.household.costs import Rewards
+from flexdata.learn.household.psi import psi_actions
 from flexdata.learn.scenario.presets import Scenario
-from flexdata.learn.strategies.qlearning.experience import price_states, psi_of_actions
-from flexdata.learn.strategies.qlearning.own import StateFunction, function_name, own_states
-from flexdata.learn.strategies.stored import stored_array
+from flexdata.learn.strategies.base import LearnedAgent, stored_array
+from flexdata.learn.strategies.qlearning.custom import StateFunction, function_name, own_states
+
+_FLAT_GBP_PER_KWH = 1e-12
+
+
+def price_states(tariff: Records, states: int, clock: Clock) -> Ints:
+    """Section 4.2: which equal part of its day's range of grid costs each step is in. A flat day is all 0."""
+    cost = tariff["grid_gbp_per_kwh"].reshape(-1, clock.steps_per_day)
+    above = cost - cost.min(axis=1, keepdims=True)
+    spread = above.max(axis=1, keepdims=True)
+    position = above / np.where(spread > _FLAT_GBP_PER_KWH, spread, np.inf)
+    found: Ints = np.minimum((states * position).astype(np.int64), states - 1).ravel()
+    return found
+
+
+def psi_of_actions(actions: int) -> Floats:
+    """The psi of each action: the middle of its interval, except that the ends are psi 0 and psi 1."""
+    psi = (np.arange(actions) + 0.5) / actions
+    psi[0], psi[-1] = 0, 1
+    return psi
+
+
+def psi_taken(steps: Records, earned: Rewards) -> Floats:
+    """The psi that asks for each step's import. It is 1 where the home had no choice."""
+    width_kwh, extra_kwh = earned.most_kwh - earned.least_kwh, steps["import_kwh"][1:] - earned.least_kwh
+    psi: Floats = np.divide(extra_kwh, width_kwh, out=np.ones_like(width_kwh), where=width_kwh > 1e-9)
+    return np.clip(psi, 0, 1)
+
+
+def actions_of_psi(psi: Floats, actions: int) -> Ints:
+    """Which of so many equal intervals each psi is in."""
+    return np.minimum((actions * psi).astype(np.int64), actions - 1)
 
 
 @dataclass(frozen=True, eq=False)
-class ActionTable:
+class ActionTable(LearnedAgent):
     """The greedy action for each table and state. A table serves `homes_per_table` consecutive homes.
 
     If the states are a user's own, `state_function` is the name of the function that gave them. Only the name
@@ -46,12 +79,12 @@ class ActionTable:
         psi = self.psi[homes["number"] // self.homes_per_table % len(self.psi)]
         rows, count = np.arange(len(homes)), psi.shape[1]
 
-        def act(outlook: Outlook) -> Floats:
+        def act(info: InformationSet) -> Floats:
             if self.state is None:
-                states = price_states(outlook.tariff, count, outlook.clock)[outlook.step]
+                states = price_states(info.tariff, count, info.clock)[info.step]
             else:
-                states = own_states(self.state, outlook, count)
-            return psi_wishes(homes, outlook.present, outlook.state, psi[rows, states])
+                states = own_states(self.state, info, count)
+            return psi_actions(homes, info.present, info.state, psi[rows, states])
 
         return act
 
@@ -68,12 +101,12 @@ class ActionTable:
         return cls(actions.astype(np.int64), learning.actions, homes_per_table, name)
 
 
-def with_state_function(method: Method, state: StateFunction) -> tuple[Method, tuple[str, ...]]:
+def with_state_function(agent: LearnedAgent, state: StateFunction) -> tuple[LearnedAgent, tuple[str, ...]]:
     """A stored table with its user's state function back in place, and a notice if the name is another."""
-    if not isinstance(method, ActionTable) or method.state_function is None:
+    if not isinstance(agent, ActionTable) or agent.state_function is None:
         raise FlexdataError("This policy was not learned on a state function of your own. Leave out state.")
     if not callable(state):
         raise FlexdataError(f"state must be a function, not {state!r}.")
-    learned_on, given = method.state_function, function_name(state)
+    learned_on, given = agent.state_function, function_name(state)
     notice = f"The policy was learned on the state function {learned_on}, but is played with {given}."
-    return replace(method, state=state), (notice,) * (given != learned_on)
+    return replace(agent, state=state), (notice,) if given != learned_on else ()

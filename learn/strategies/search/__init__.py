@@ -1,28 +1,32 @@
-"""`search`: a cheap rule, tuned on the feeder's simulated cost. The street has a rule of its own."""
+"""`search`: a cheap rule whose numbers are tuned on the feeder's simulated cost.
+
+With trips known it is a lookup table: see `table`. With trips unknown it moves each battery towards a target
+level: see `rule_targets` and `rule`, and `rule_agent` for how that is trained and stored.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from flexdata.core.progress import Progress
-from flexdata.learn.control.outlook import Method
 from flexdata.learn.inputs.generated import DaySource
 from flexdata.learn.scenario.presets import Scenario
-from flexdata.learn.strategies.search.learning import learn_lookup
-from flexdata.learn.strategies.search.lookup import Lookup
-from flexdata.learn.strategies.search.street.learning import learn_street_rule
-from flexdata.learn.strategies.search.street.rule import StreetRule
-
-__all__ = ["learn_search", "read_search"]
+from flexdata.learn.strategies.base import LearnedAgent
+from flexdata.learn.strategies.search.rule_agent import TargetRule, train_target_rule
+from flexdata.learn.strategies.search.table import LookupTable
+from flexdata.learn.strategies.search.table_training import train_lookup_table
 
 
-def learn_search(
+def train_search(
     scenario: Scenario, training: DaySource, homes: range, threads: int, progress: Progress
-) -> Method:
-    """Learn the rule for the scenario's model from `training`, for the feeder of `homes`."""
-    learn = learn_street_rule if scenario.on_street else learn_lookup
-    return learn(scenario, training, homes, threads, progress)
+) -> LearnedAgent:
+    """Learn the rule that suits the scenario from `training`, for the feeder of `homes`."""
+    if scenario.assumptions.trips_known:
+        return train_lookup_table(scenario, training, homes, progress)
+    return train_target_rule(scenario, training, homes, threads, progress)
 
 
-def read_search(given: Mapping[str, Any], scenario: Scenario) -> Method:
+def read_search(given: Mapping[str, Any], scenario: Scenario) -> LearnedAgent:
     """The rule in a policy file's `learned` part, given the scenario that it was trained under."""
-    return StreetRule.from_mapping(given) if scenario.on_street else Lookup.from_mapping(given, scenario)
+    if scenario.assumptions.trips_known:
+        return LookupTable.from_mapping(given, scenario)
+    return TargetRule.from_mapping(given)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from flexdata.learn import Decision
-from flexdata.learn.control.custom import run_own_controller
-from flexdata.learn.control.rules import follow_rule
-from tests.learn.streets import MIXED, random_episode
+from flexdata.learn.control.agent import rollout
+from flexdata.learn.control.custom import FunctionAgent
+from tests.learn.streets import MIXED, follow_rule, random_episode
 
 
 def test_an_observation_has_the_thermostats_wish_and_the_whole_of_today():
@@ -15,7 +15,7 @@ def test_an_observation_has_the_thermostats_wish_and_the_whole_of_today():
         today.append(seen.today_grid_cost_p_per_kwh)
         return Decision(0, 0, seen.load_kwh, seen.thermostat_kwh)
 
-    heating_kwh = run_own_controller(thermostat, episode)["heating_kwh"]
+    heating_kwh = rollout(FunctionAgent(thermostat), episode)["heating_kwh"]
     assert heating_kwh.any()
     assert heating_kwh == pytest.approx(follow_rule("passive", episode)["heating_kwh"])
     days = 100 * episode.tariff["grid_gbp_per_kwh"].reshape(2, 24)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from flexdata.learn import evaluate
-from flexdata.learn.control import knowledge
+from flexdata.learn.control import information
+from flexdata.learn.control.agent import step_by_step
 from flexdata.learn.strategies.policy import read_policy
 from tests.learn.streets import changed, episode_of, random_days
 
@@ -75,7 +76,7 @@ def test_the_check_catches_controllers_that_peek():
 
 @pytest.mark.slow
 def test_the_check_catches_prices_that_come_an_hour_early(policy_file, monkeypatch):
-    monkeypatch.setattr(knowledge, "PUBLICATION_HOUR", 15)
+    monkeypatch.setattr(information, "PUBLICATION_HOUR", 15)
     assert "prices up" in leaks(as_evaluated(policy=policy_file("plan")), 15)
 
 
@@ -84,12 +85,12 @@ def test_a_policy_that_looks_at_its_own_future_finds_nothing(policy_file):
     episode = episode_of(read_policy(policy_file("MO")).scenario, random_days(0, days=2))
     seen = []
 
-    def act(outlook):
-        later = outlook.forecast.conditions[1:]
+    def act(info):
+        later = info.forecast.conditions[1:]
         seen.append(later["load_kwh"].sum() + later["pv_kwh"].sum() + later["max_backlog_kwh"].sum())
         return np.zeros((1, 4, 4))
 
-    knowledge.run_actor(act, episode)
+    step_by_step(act, episode)
     assert seen == [0] * 48
 
 

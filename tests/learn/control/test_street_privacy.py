@@ -7,7 +7,9 @@ import pytest
 
 from flexdata.core.days import HOME_SERIES, SHARED_SERIES
 from flexdata.learn import load_scenario
-from flexdata.learn.control import knowledge
+from flexdata.learn.control import information
+from flexdata.learn.control.agent import Rollout
+from flexdata.learn.household.records import ACTION
 from flexdata.learn.strategies.policy import read_policy
 from tests.learn.streets import changed, episode_of, random_days
 
@@ -68,9 +70,9 @@ def leaks(actor_for, now):
 
     def decisions(days):
         episode = episode_of(STREET, days)
-        control, act = knowledge.LocalControl(episode), actor_for(episode)
+        control, act = Rollout(episode), actor_for(episode)
         for _ in range(now + 1):
-            control.take_step(act)
+            control.simulation.follow(act(control.observe())[:1])
         return control.simulation.steps[1 : now + 2, HOME]
 
     days = street_days()
@@ -81,8 +83,8 @@ def leaks(actor_for, now):
 
 
 def honest(file):
-    method = read_policy(file).method
-    return lambda episode: method.start(episode.scenario, episode.homes)
+    agent = read_policy(file).agent
+    return lambda episode: agent.start(episode.scenario, episode.homes)
 
 
 @pytest.mark.parametrize("now", MOMENTS)
@@ -96,13 +98,13 @@ def test_a_policy_that_peeks_at_one_secret_is_caught_with_that_one(policy_file, 
     start = honest(policy_file("search", street=True))
 
     def peeking(episode):
-        act, heating = start(episode), np.array([0, 0, 0, 1e-6])
-        return lambda outlook: act(outlook) + heating * PEEKS[secret](episode, outlook.step)
+        act, heating = start(episode), 1e-6 * (np.array(ACTION) == ACTION.heating_kwh)
+        return lambda info: act(info) + heating * PEEKS[secret](episode, info.step)
 
     assert leaks(peeking, MOMENTS[0]) == {secret}
 
 
 @pytest.mark.parametrize("strategy", ["search", "plan"])
 def test_prices_that_come_an_hour_early_are_caught(policy_file, monkeypatch, strategy):
-    monkeypatch.setattr(knowledge, "PUBLICATION_HOUR", 15)
+    monkeypatch.setattr(information, "PUBLICATION_HOUR", 15)
     assert "prices" in leaks(honest(policy_file(strategy, street=True)), MOMENTS[0])

@@ -10,9 +10,10 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario
-from flexdata.learn.control.knowledge import LocalControl
+from flexdata.learn.control.agent import Rollout
 from flexdata.learn.envs import ENV_ID, OBSERVATIONS, gym_env, parallel_env
-from flexdata.learn.envs.observations import observe
+from flexdata.learn.envs.episodes import fill_observations
+from flexdata.learn.household.psi import follow_psi
 from tests.learn.control.test_privacy import HOME, leaks
 from tests.learn.streets import MIXED, changed, episode_of, random_days
 
@@ -86,11 +87,11 @@ def test_following_the_demonstrations_comes_near_the_optimum(fitted):
 
 def test_observations_hold_only_what_a_home_may_know():
     def observed(days):
-        control = LocalControl(episode_of(load_scenario("uk-home"), days))
+        control = Rollout(episode_of(load_scenario("uk-home"), days))
         rows = np.zeros((days.hours, days.homes, len(OBSERVATIONS)), dtype=np.float32)
         for hour in rows:
-            observe(control.outlook(), 1, hour)
-            control.simulation.follow_psi(np.full((1, days.homes), 0.5))
+            fill_observations(control.observe(), 1, hour)
+            follow_psi(control.simulation, np.full((1, days.homes), 0.5))
         return rows[:, HOME]
 
     assert leaks(observed, 15) == leaks(observed, 30) == set()

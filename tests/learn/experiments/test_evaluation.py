@@ -4,7 +4,7 @@ import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.learn import Decision, evaluate
-from flexdata.learn.inputs.dayfile import read_day_file
+from flexdata.learn.inputs.day_file import read_day_file
 from tests.learn.streets import changed, random_days
 
 

@@ -7,16 +7,17 @@ from hypothesis import strategies as st
 
 from flexdata.core import Days
 from flexdata.learn import load_scenario
-from flexdata.learn.control.rules import RULES, follow_rule
 from flexdata.learn.household.costs import cost_gbp, rewards
-from flexdata.learn.household.simulation import Simulation
-from flexdata.learn.household.street import feeder_homes, feeders
+from flexdata.learn.household.devices.base import RULES
+from flexdata.learn.household.psi import follow_psi
+from flexdata.learn.household.records import feeder_homes
 from flexdata.learn.optimiser.solve import optimise
-from flexdata.learn.results.tally import tally
+from flexdata.learn.results.metrics import measure
 from flexdata.learn.scenario.building import kappa
+from flexdata.learn.scenario.homes import feeders
 from flexdata.learn.scenario.settings import Building
-from flexdata.learn.strategies.qlearning.experience import psi_taken
-from tests.learn.streets import MIXED, PRESETS, changed, episode_of, random_episode, worst_breach
+from flexdata.learn.strategies.qlearning.table import psi_taken
+from tests.learn.streets import MIXED, PRESETS, changed, episode_of, follow_rule, random_episode, worst_breach
 
 seeds = st.integers(0, 2**32 - 1)
 scenarios = pytest.mark.parametrize("scenario", [*PRESETS, MIXED], ids=[*PRESETS, "mixed"])
@@ -54,7 +55,7 @@ def test_random_psi_breaks_no_constraint_and_never_beats_the_optimiser(scenario,
     assert worst_breach(scenario, days, episode, best) < 1e-7
     rules = [follow_rule(name, episode) for name in RULES]
     for steps in [
-        Simulation(episode).follow_psi(random_psi(seed, episode)),
+        follow_psi(episode.simulation(), random_psi(seed, episode)),
         optimise(episode, alone=True),
         *rules,
     ]:
@@ -76,11 +77,11 @@ def test_the_check_of_constraints_notices_a_bad_decision(name):
 def test_the_marginal_reward_equals_a_second_simulation(scenario, seed):
     _, _, episode = random_episode(scenario, seed)
     psi = random_psi(seed, episode)
-    total, marginal, *_ = rewards(episode, Simulation(episode).follow_psi(psi))
+    total, marginal, *_ = rewards(episode, follow_psi(episode.simulation(), psi))
     for hour, home in np.random.default_rng(seed).integers(psi.shape, size=(10, 2)):
         other = psi.copy()
         other[hour, home] = 1
-        default_total, *_ = rewards(episode, Simulation(episode).follow_psi(other))
+        default_total, *_ = rewards(episode, follow_psi(episode.simulation(), other))
         assert marginal[hour, home] == pytest.approx(total[hour] - default_total[hour], abs=1e-9)
 
 
@@ -90,11 +91,11 @@ def test_the_marginal_reward_equals_a_second_simulation(scenario, seed):
 def test_psi_gets_the_import_it_asks_for_and_the_parts_add_up(scenario, seed):
     _, _, episode = random_episode(scenario, seed)
     psi = random_psi(seed, episode)
-    steps = Simulation(episode).follow_psi(psi)
+    steps = follow_psi(episode.simulation(), psi)
     earned = rewards(episode, steps)
     flexible = earned.most_kwh - earned.least_kwh > 1e-3
     np.testing.assert_allclose(psi_taken(steps, earned)[flexible], psi[flexible], atol=1e-9)
-    totals = tally(episode, steps)
+    totals = measure(episode, steps)
     assert totals.cost_gbp == pytest.approx(cost_gbp(episode, steps))
     assert totals.home_gbp.sum() == pytest.approx(totals.cost_gbp)
 
@@ -102,7 +103,7 @@ def test_psi_gets_the_import_it_asks_for_and_the_parts_add_up(scenario, seed):
 def test_extra_import_goes_to_the_battery_kept_then_loads_then_heat_then_charging():
     episode = episode_of(load_scenario(), quiet_day())
     hours = np.array(
-        [Simulation(episode).follow_psi(np.array([[psi]]))[1, 0] for psi in np.linspace(0, 1, 2001)]
+        [follow_psi(episode.simulation(), np.array([[psi]]))[1, 0] for psi in np.linspace(0, 1, 2001)]
     )
     order = [-hours["discharge_kwh"], hours["consumption_kwh"], hours["heating_kwh"], hours["charge_kwh"]]
     assert [order[0][0], order[1][0], order[1][-1], order[3][-1]] == pytest.approx([-30, 0.9, 1, 22])
@@ -114,20 +115,20 @@ def test_a_trip_beyond_the_battery_is_made_up_with_away_charge():
     days = changed(quiet_day(), "ev_kwh", (0, 12), lambda _: 100)
     episode = episode_of(load_scenario(), days)
     # Full at 75 kWh, and it must come home with 7.5.
-    assert tally(episode, optimise(episode)).total("away_charge_kwh") == pytest.approx(32.5)
+    assert measure(episode, optimise(episode)).total("away_charge_kwh") == pytest.approx(32.5)
 
 
 def test_side_effects_are_those_worked_out_by_hand():
     scenario = load_scenario({"street": {"heating_share": 0}})
     episode = episode_of(scenario, quiet_day())
-    totals = tally(episode, follow_rule("passive", episode))
+    totals = measure(episode, follow_rule("passive", episode))
     eta = 0.87**0.5
     assert totals.total("throughput_kwh") == pytest.approx(75)
     assert tuple(totals.peaks_kw[:2]) == pytest.approx((1 + 22 / eta, 37.5 * eta - 1))
     assert totals.total("cold_degree_hours") == 0
 
     cold = episode_of(load_scenario(), changed(quiet_day(), "outdoor_c", slice(None), lambda _: -30))
-    assert tally(cold, follow_rule("timer", cold)).total("cold_degree_hours") == pytest.approx(3 * 24)
+    assert measure(cold, follow_rule("timer", cold)).total("cold_degree_hours") == pytest.approx(3 * 24)
 
 
 def test_shares_are_met_exactly_over_a_town_and_are_not_the_same_homes():

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario, train
 from flexdata.learn.household.costs import cost_gbp, rewards
-from flexdata.learn.household.simulation import Simulation
-from flexdata.learn.inputs.dates import episode_lengths, holds_out_weeks, in_held_out_week
+from flexdata.learn.household.psi import follow_psi
+from flexdata.learn.inputs.split import episode_lengths, holds_out_weeks, in_held_out_week
 from flexdata.learn.optimiser import solve
 from tests.learn.streets import TIGHT, episode_of, random_days
 
@@ -36,11 +36,11 @@ def test_known_answers(cases, case, preset):
 
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**32 - 1), dimming=st.booleans())
-def test_any_wishes_stay_within_the_hard_limits_and_cost_no_less_than_optimal(seed, dimming):
+def test_any_actions_stay_within_the_hard_limits_and_cost_no_less_than_optimal(seed, dimming):
     days, random = random_days(seed, days=2), np.random.default_rng(seed)
     episode = episode_of(load_scenario(TIGHT, changes={"network.dimming": dimming}), days)
-    wishes = random.choice([-np.inf, -1e300, -3, 0, 0.4, 5, 1e300, np.inf], (48, 4, 4))
-    steps = Simulation(episode).follow_wishes(wishes)
+    actions = random.choice([-np.inf, -1e300, -3, 0, 0.4, 5, 1e300, np.inf], (48, 4, 4))
+    steps = episode.simulation().follow(actions)
     done, homes, load = steps[1:], episode.homes, days.load_kwh.T
     plugged, trips = days.ev_at_home.T * homes["has_car"], days.ev_kwh.T * homes["has_car"]
     level = 48 * homes["has_car"] + np.cumsum(
@@ -69,11 +69,11 @@ def test_any_wishes_stay_within_the_hard_limits_and_cost_no_less_than_optimal(se
 
 def test_the_marginal_reward_equals_a_second_simulation():
     episode, psi = episode_of(load_scenario(TIGHT), random_days(1)), np.random.default_rng(0).random((24, 4))
-    earned = rewards(episode, Simulation(episode).follow_psi(psi))
+    earned = rewards(episode, follow_psi(episode.simulation(), psi))
     for step, home in np.ndindex(psi.shape):
         other = psi.copy()
         other[step, home] = 1
-        otherwise_gbp = rewards(episode, Simulation(episode).follow_psi(other)).total_gbp[step]
+        otherwise_gbp = rewards(episode, follow_psi(episode.simulation(), other)).total_gbp[step]
         assert earned.marginal_gbp[step, home] == pytest.approx(
             earned.total_gbp[step] - otherwise_gbp, abs=1e-9
         )
@@ -92,8 +92,9 @@ def test_every_fourth_week_of_a_long_window_is_held_out_as_a_run():
     dates = np.datetime64("2023-01-04") + np.arange(112)
     held = dates[in_held_out_week(dates, dates[0])]
     assert held[[0, 7]].tolist() == [date(2023, 1, 25), date(2023, 2, 22)]
-    assert episode_lengths(load_scenario("uk-street"), len(held), held) == [7] * 4
-    assert holds_out_weeks(True, dates[0], dates[-1]) and not holds_out_weeks(True, dates[0], dates[-2])
+    street = load_scenario("uk-street")
+    assert episode_lengths(street, len(held), held) == [7] * 4
+    assert holds_out_weeks(street, dates[0], dates[-1]) and not holds_out_weeks(street, dates[0], dates[-2])
 
 
 @pytest.mark.slow

@@ -10,8 +10,7 @@ from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario
 from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.optimiser import coupling, interior, solve
-from flexdata.learn.optimiser.devices import COLUMN
-from flexdata.learn.optimiser.statement import linear_problem
+from flexdata.learn.optimiser.general import linear_problem
 from tests.learn.streets import MIXED, PRESETS, TIGHT, changed, episode_of, random_days, random_episode
 
 FALLBACK = solve._general_solution
@@ -23,7 +22,7 @@ scenarios = pytest.mark.parametrize(
 
 @pytest.fixture(scope="module", autouse=True)
 def without_the_fallback():
-    """Otherwise Clarabel would answer for a broken interior-point method."""
+    """Otherwise Clarabel would answer for a broken interior-point agent."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solve, "_general_solution", lambda *_: pytest.fail("fell back on Clarabel"))
         yield
@@ -62,18 +61,18 @@ def test_the_interior_point_method_agrees_with_clarabel(scenario, alone, seed):
     own = cost_gbp(episode, solve.optimise(episode, alone=alone))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solve, "_general_solution", FALLBACK)
-        patch.setattr(solve, "minimise", lambda _, given, *rest: (given.lower, np.array([np.nan])))
+        patch.setattr(solve, "minimise", lambda qp, _: (qp.lower, np.array([np.nan])))
         assert cost_gbp(episode, solve.optimise(episode, alone=alone)) == pytest.approx(own, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_long_episode_of_few_homes_is_swept_to_the_optimum_of_the_dense_system(monkeypatch, seed):
     _, _, episode = random_episode(MIXED, seed, homes=3)
-    programme = solve.programme_for(episode)
+    qp = solve.episode_qp(episode)
     costs_gbp = {}
     for steps_per_home in (0, np.inf):
         monkeypatch.setattr(coupling, "_STEPS_PER_HOME", steps_per_home)
-        dense_steps = len(coupling.coupling_for(programme.structure, programme.curvature, None).cholesky)
+        dense_steps = len(coupling.coupling_for(qp.matrix, qp.feeder_curvature, None).cholesky)
         costs_gbp[dense_steps] = cost_gbp(episode, solve.optimise(episode))
     assert costs_gbp[0] == pytest.approx(costs_gbp[len(episode)], abs=1e-6)
 
@@ -82,15 +81,15 @@ def test_an_answer_that_breaks_a_constraint_is_never_used(monkeypatch):
     _, _, episode = random_episode("default", 1)
     best, honest = cost_gbp(episode, solve.optimise(episode)), solve.minimise
 
-    def unheated(*arguments):
-        solution, error = honest(*arguments)
-        solution[:, COLUMN.heating] = -1
+    def unheated(qp, tolerance):
+        solution, error = honest(qp, tolerance)
+        qp.by_name(solution)["heating_kwh"][:] = -1
         return solution, error
 
     monkeypatch.setattr(solve, "_general_solution", FALLBACK)
     monkeypatch.setattr(solve, "minimise", unheated)
     assert cost_gbp(episode, solve.optimise(episode)) == pytest.approx(best, abs=1e-4)
-    monkeypatch.setattr(solve, "_general_solution", lambda programme: programme.given.lower * np.nan)
+    monkeypatch.setattr(solve, "_general_solution", lambda qp: qp.lower * np.nan)
     with pytest.raises(FlexdataError, match="No solver"):
         solve.optimise(episode)
 

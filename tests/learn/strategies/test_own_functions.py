@@ -104,9 +104,9 @@ def test_a_stored_policy_acts_on_its_function_as_the_papers_does_on_prices(wareh
     expected = evaluate(warehouse, run=usual, days=2).score
     assert evaluate(warehouse, run=own, state=price_third, days=2).score == expected
     assert evaluate(warehouse, run=own, state=car_third, days=2).score != expected
-    for player in ({"run": usual}, {"controller": "timer"}):
+    for runner in ({"run": usual}, {"controller": "timer"}):
         with pytest.raises(FlexdataError, match="Leave out state"):
-            evaluate(warehouse, state=price_third, **player)
+            evaluate(warehouse, state=price_third, **runner)
 
 
 @pytest.mark.slow

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from flexdata.core import FlexdataError
 from flexdata.learn import Controller, evaluate, train
-from flexdata.learn.control.knowledge import LocalControl, run_locally
+from flexdata.learn.control.agent import Rollout, rollout
 from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.household.records import TARIFF
 from flexdata.learn.optimiser.solve import optimise
-from flexdata.learn.strategies.plan.forecasts import PriceHabits, TypicalDay, forecast_costs
+from flexdata.learn.strategies.plan.mpc_forecasts import PriceModel, TypicalDay, forecast_costs
 from flexdata.learn.strategies.policy import parse_policy, read_policy
 from tests.learn.streets import episode_of, random_days, worst_breach
 
@@ -41,7 +41,7 @@ def drive(controller, days, home, hours_of_prices=48, **measured):
 def test_policies_keep_every_constraint_on_days_unlike_any_they_saw(policy_file, strategy, seed):
     policy, days = read_policy(policy_file(strategy, mixed=True)), random_days(seed, homes=6, days=2)
     episode = episode_of(policy.scenario, days)
-    steps = run_locally(policy.method, episode)
+    steps = rollout(policy.agent, episode)
     assert worst_breach(policy.scenario, days, episode, steps) < 1e-7
     assert cost_gbp(episode, steps) > cost_gbp(episode, optimise(episode)) - 1e-4
 
@@ -134,7 +134,7 @@ def test_the_new_strategies_come_close_to_the_optimum(warehouse, strategy, least
 def test_price_forecasts_return_to_the_typical_day_unless_the_market_has_moved():
     usual = np.linspace(0.05, 0.15, 24)
     typical = TypicalDay(*[usual] * 7)
-    habits = PriceHabits(level_variance=0.01, shape_variance=0.01, persistence=0.5)
+    habits = PriceModel(level_variance=0.01, shape_variance=0.01, persistence=0.5)
 
     def tomorrow(times_usual):
         today = np.zeros(24, dtype=TARIFF)
@@ -148,8 +148,8 @@ def test_price_forecasts_return_to_the_typical_day_unless_the_market_has_moved()
 def test_a_newly_learned_forecast_expects_an_ordinary_dear_spell_to_pass():
     usual, today = np.linspace(0.05, 0.15, 24), np.zeros(24, dtype=TARIFF)
     today["grid_gbp_per_kwh"] = 1.18 * usual
-    learned = PriceHabits.learn(np.outer([0.9, 1.1] * 5, usual))
-    released = PriceHabits.from_mapping(
+    learned = PriceModel.fit(np.outer([0.9, 1.1] * 5, usual))
+    released = PriceModel.from_mapping(
         {name: value for name, value in asdict(learned).items() if name != "level_deviations"}
     )
     new, old = (
@@ -165,8 +165,8 @@ def test_plan_looks_to_the_end_of_a_week_unless_it_was_stored_by_an_earlier_rele
     episode = episode_of(read_policy(policy_file("plan")).scenario, random_days(0, homes=1, days=7))
 
     def hours_planned():
-        act = parse_policy(json.dumps(stored), "text").method.start(episode.scenario, episode.homes)
-        return len(act(LocalControl(episode).outlook()))
+        act = parse_policy(json.dumps(stored), "text").agent.start(episode.scenario, episode.homes)
+        return len(act(Rollout(episode).observe()))
 
     assert hours_planned() == 7 * 24
     del stored["learned"]["lookahead_days"]

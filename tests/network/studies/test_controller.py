@@ -51,8 +51,8 @@ def test_a_run_and_its_policy_file_give_one_answer_under_their_own_scenario(ware
     learn.train(warehouse, "TE", homes=2, epochs=1, jobs=1)
     file = learn.export_policy(warehouse, tmp_path / "policy.json")
     one, other = (
-        check_controller(warehouse, **player, feeder={"homes": 3}, days=1)
-        for player in ({"run": "latest"}, {"policy": file})
+        check_controller(warehouse, **runner, feeder={"homes": 3}, days=1)
+        for runner in ({"run": "latest"}, {"policy": file})
     )
     assert (one.controller, one.scenario, one.homes, one.step_minutes) == ("TE", "default", 3, 60)
     assert one.to_frame().equals(other.to_frame())

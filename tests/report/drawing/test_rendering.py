@@ -14,7 +14,6 @@ from flexdata.report.drawing.blocks import Definitions, Section
 from flexdata.report.drawing.palette import STYLES
 from flexdata.report.drawing.rendering import chart_files
 from flexdata.report.sections.glossary import describe_controllers, short_label
-from flexdata.report.stored.runs import model_traits
 from tests.report.reading import NAME, assert_legible, undrawn
 
 
@@ -49,7 +48,7 @@ def test_a_strategy_that_the_report_was_never_told_of_has_a_style_and_a_descript
     monkeypatch.setattr("flexdata.learn.strategies.names.SHARED_STRATEGIES", (*SHARED_STRATEGIES, "new"))
     styles = runpy.run_path(palette.__file__)["STYLES"]
     assert styles["new"].colour not in {style.colour for style in STYLES.values()}
-    model = model_traits(load_scenario("uk-street"))
+    model = load_scenario("uk-street").assumptions
     assert describe_controllers(["new"], model) == Definitions(
         [("new", "All homes follow one learned policy.")]
     )

@@ -1,0 +1,151 @@
+"""The commands for one real home: `replay` bills its readings, and `decide` runs a policy in it."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flexdata.cli.learn.options import (
+    PolicyFile,
+    Preset,
+    RunId,
+    ScenarioFile,
+    Sets,
+    changes_of,
+    listed,
+    scenario_source,
+)
+from flexdata.cli.learn.tables import print_figures
+from flexdata.cli.options import From, Json, Seed, To, check_outputs, day_of, warehouse_of
+from flexdata.cli.output import counted, notify, print_json, progress_bars, say, synthetic_label
+from flexdata.core.errors import FlexdataError
+
+if TYPE_CHECKING:
+    from flexdata.learn import Replay
+
+app = typer.Typer()
+
+_BILL_COLUMNS = {
+    "bill_gbp": ("bill\nGBP", 2),
+    "standing_gbp": ("of which\nstanding", 2),
+    "away_gbp": ("of which\naway", 2),
+    "import_kwh": ("import\nkWh", 0),
+    "export_kwh": ("export\nkWh", 0),
+    "peak_kw": ("peak\nkW", 1),
+    "discomfort_degree_hours": ("discomfort\nC-hours", 1),
+    "unready_kwh": ("unready\nkWh", 1),
+}
+_MEANINGS = {
+    "as-metered": "the readings as they stand. The other rows add the devices, but take off no gas or petrol",
+    "passive": "the car fills as soon as it is plugged in",
+    "plug-in": "the car charges as soon as it is plugged in, until it is ready",
+    "timer": "the car charges at night",
+    "solo": "the best that hindsight could do, counting carbon, wear and comfort as well as the bill",
+    "optimal": "the best that hindsight could do within the home's share of the street's cable",
+}
+
+
+@app.command()
+def replay(
+    context: typer.Context,
+    home: Annotated[
+        str | None, typer.Option(metavar="ID", help="The home's id. Not needed if there is only one.")
+    ] = None,
+    policy: PolicyFile = None,
+    run: RunId = None,
+    controllers: Annotated[
+        str, typer.Option(metavar="LIST", help="solo and optimal take most of the time.")
+    ] = "passive,plug-in,timer,solo,optimal",
+    preset: Preset = None,
+    scenario: ScenarioFile = None,
+    sets: Sets = None,
+    start: From = None,
+    end: To = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Bill a home's own readings, as metered and under each controller."""
+    if policy is not None and run is not None:
+        raise typer.BadParameter("Give --policy or --run, not both.")
+    from flexdata import learn
+
+    with progress_bars() as progress:
+        result = learn.replay(
+            warehouse_of(context),
+            home,
+            policy=policy,
+            run=run,
+            controllers=listed(controllers),
+            scenario=scenario_source(preset, scenario),
+            changes=changes_of(sets),
+            start=day_of(start),
+            end=day_of(end),
+            seed=seed,
+            progress=progress,
+        )
+    notify(result.notices)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        _print_replay(result)
+
+
+def _print_replay(result: "Replay") -> None:
+    days = "{} from {} to {}".format(counted(result.days, "day"), *result.dates)
+    say(f"Home {result.home} under {result.scenario}: {days}, in steps of {result.step_minutes} minutes")
+    say(f"Prices from {', '.join(result.price_files)}")
+    if result.export_price_files:
+        say(f"Export prices from {', '.join(result.export_price_files)}")
+    say(f"{synthetic_label(result.synthetic)}\n")
+    print_figures(
+        [bill.controller for bill in result.results], list(map(vars, result.results)), _BILL_COLUMNS
+    )
+    say()
+    for bill in result.results:
+        say(f"{bill.controller}: {_MEANINGS.get(bill.controller, 'the policy, which does not see ahead')}.")
+    say("Away is charging on the road. Unready is what the car lacked in the mornings.")
+    for origin in ("measured", "generated", "assumed"):
+        if parts := getattr(result, origin):
+            say(f"\n{origin.capitalize()}:")
+            for part, summary in parts.items():
+                say(f"  {part}: {summary}")
+
+
+@app.command()
+def decide(
+    policy: Annotated[Path, typer.Option(metavar="FILE", help="A street policy from export-policy.")],
+    memory: Annotated[Path, typer.Option(metavar="FILE", help="The home's own state and habits.")],
+    now: Annotated[
+        str, typer.Argument(help="What the home sees: a JSON file, the JSON itself, or - for stdin.")
+    ] = "-",
+    home: Annotated[int, typer.Option(help="The home's number in training.")] = 0,
+    bill_only: Annotated[
+        bool, typer.Option("--bill-only", help="Serve the bill alone, and not the street's cable or carbon.")
+    ] = False,
+) -> None:
+    """Make one decision for a real home, and print it as JSON."""
+    check_outputs([memory, Path(f"{memory}.damaged")], {"policy": policy, "input": now})
+    telemetry = _read_json(now)
+    from flexdata.learn import HomeController
+
+    instruction = HomeController(policy, memory, home=home, bill_only=bill_only).decide(telemetry)
+    notify(instruction.notices)
+    print_json(vars(instruction))
+
+
+def _read_json(now: str) -> Any:
+    """JSON from a file, stdin or the argument itself, which is all that Home Assistant can fill in."""
+    from flexdata.core.files import refuse_database
+
+    is_text = now.lstrip().startswith("{") and not now.endswith(".json")
+    source = "the argument" if is_text else "stdin" if now == "-" else now
+    try:
+        if is_text or now == "-":
+            return json.loads(now if is_text else sys.stdin.read().removeprefix("\ufeff"))
+        refuse_database(now, "input")
+        return json.loads(Path(now).read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise FlexdataError(f"Cannot read what the home sees from {source} as JSON: {error}") from error

@@ -1,0 +1,191 @@
+"""Adding a scenario's car, heat pump, PV and home battery to a real home's readings."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from flexdata.core.clock import HOURS_PER_DAY
+from flexdata.core.compiling import Record
+from flexdata.core.days import Days, Floats
+from flexdata.core.errors import FlexdataError
+from flexdata.learn.household.records import home_records
+from flexdata.learn.inputs.measured import MeasuredHome
+from flexdata.learn.scenario.homes import Home
+from flexdata.learn.scenario.presets import Scenario
+from flexdata.learn.scenario.settings import HomeType
+from flexdata.markov.grid import GridDays, sun_ranks
+from flexdata.markov.store import fitted_kinds, load_day_model
+from flexdata.markov.stream import stream_days, window_notices
+from flexdata.warehouse.connection import Connection
+
+_DAYS_PER_YEAR = 365.25
+# The driver and the PV system are chosen from so many, so that neither is an odd one.
+_CANDIDATES = 51
+_LEAST_KNOWN_SHARE = 0.5
+_FILLED = "The same time on the nearest days stands in"
+# Each series' name for users, its kind of data, and what is done about its gaps.
+_SERIES = {
+    "price_p_per_kwh": ("prices", "grid", f"{_FILLED} for the added devices"),
+    "export_price_p_per_kwh": ("export prices", "grid", _FILLED),
+    "carbon_g_per_kwh": ("carbon", "grid", _FILLED),
+    "outdoor_c": ("temperature", "grid", _FILLED),
+    "sun_w_per_m2": ("sun", "grid", _FILLED),
+    "load_kwh": ("load", "load", ""),
+    "pv_kwh": ("PV", "pv", "It is taken as 0 there"),
+}
+# For a series that is absent altogether. The temperature then matters to nothing.
+_DEFAULTS = {"carbon_g_per_kwh": 200.0, "outdoor_c": 10.0}
+
+
+@dataclass
+class DataSources:
+    """Where each part of a replay came from, in a few words, and the kinds of data that are synthetic."""
+
+    measured: dict[str, str] = field(default_factory=dict)
+    generated: dict[str, str] = field(default_factory=dict)
+    assumed: dict[str, str] = field(default_factory=dict)
+    synthetic: set[str] = field(default_factory=set)
+    notices: list[str] = field(default_factory=list)
+
+    def add_series(self, measured: MeasuredHome, name: str, summary: str) -> None:
+        """Note a series from the warehouse as measured, or as generated if it is synthetic, and any gaps."""
+        part, kind, remedy = _SERIES[name]
+        if name in measured.synthetic:
+            self.generated[part] = f"synthetic, {summary}"
+            self.synthetic.add(kind)
+        else:
+            self.measured[part] = summary
+        if remedy and (gaps := measured.describe_gaps(name)):
+            self.notices.append(f"The record of {part} lacks {gaps}. {remedy}.")
+
+
+def missing_data(con: Connection, measured: MeasuredHome, home: Record) -> dict[str, str]:
+    """What the warehouse lacks for the devices of this HOME row, by the setting that adds each."""
+    fitted, missing = fitted_kinds(con), {}
+    if home["has_car"] and "travel" not in fitted:
+        missing["street.car_share"] = "a car needs fitted travel or charging data"
+    if home["heated"] and measured.known_share("outdoor_c") < _LEAST_KNOWN_SHARE:
+        missing["street.heating_share"] = "a heat pump needs the temperature on most of these dates"
+    if home["has_pv"] and "pv" not in fitted and not measured.known_share("pv_kwh"):
+        missing["street.pv_share"] = "PV needs fitted PV data or the home's own"
+    return missing
+
+
+def equipped_days(
+    con: Connection, measured: MeasuredHome, scenario: Scenario, row: Home, seed: int
+) -> tuple[Days, DataSources]:
+    """The days of one home, at the scenario's step: the measured load, and all that its devices need."""
+    sources, clock, home = DataSources(), scenario.clock, home_records(scenario, [row])[0]
+    load_kwh = measured.energy_kwh("load_kwh", clock).reshape(1, -1)
+    sources.add_series(measured, "load_kwh", f"{load_kwh.sum():,.0f} kWh")
+    shared: dict[str, Any] = _shared_series(measured, scenario, home, sources)
+    days = Days(
+        load_kwh,
+        pv_kwh=np.zeros_like(load_kwh),
+        ev_kwh=np.zeros_like(load_kwh),
+        ev_at_home=np.ones(load_kwh.shape, np.bool_),
+        step_minutes=clock.step_minutes,
+        dates=measured.dates,
+        **{name: values.ravel() for name, values in shared.items()},
+    )
+    has_own_pv = bool(measured.known_share("pv_kwh"))
+    if has_own_pv and home["has_pv"]:
+        days = replace(days, pv_kwh=measured.energy_kwh("pv_kwh", clock).reshape(1, -1))
+        sources.add_series(measured, "pv_kwh", f"{days.pv_kwh.sum():,.0f} kWh")
+        sources.notices.append(
+            "The home's own PV is set against its load in every row but as-metered. If the load readings are "
+            "imports, and so already net of it, add --set street.pv_share=0."
+        )
+    to_generate = {"travel": home["has_car"], "pv": home["has_pv"] and not has_own_pv}
+    if kinds := [kind for kind, wanted in to_generate.items() if wanted]:
+        model = load_day_model(con, kinds)
+        grid = GridDays(
+            measured.dates, **shared, sun_rank=_sun_ranks(con, measured), step_minutes=clock.step_minutes
+        )
+        candidates = stream_days(model, grid, range(_CANDIDATES), len(grid), seed)
+        sources.synthetic.update(model.synthetic)
+        sources.notices += model.notices + window_notices(model, replace(grid, sun_rank=None))
+        if "travel" in kinds:
+            days = _with_car(days, candidates, scenario, sources)
+        if "pv" in kinds:
+            days = _with_pv(days, candidates, sources)
+    _describe_models(scenario, row.settings, home, sources)
+    return days, sources
+
+
+def _shared_series(
+    measured: MeasuredHome, scenario: Scenario, home: Record, sources: DataSources
+) -> dict[str, Floats]:
+    """The (days, steps) prices, carbon and weather. Those that matter to this home go into `sources`."""
+    costs, has_export_prices = scenario.costs, measured.known_share("export_price_p_per_kwh") > 0
+    exports = home["has_pv"] or home["store_capacity_kwh"] or home["car_max_discharge_kwh"]
+    if costs.use_export_prices and not has_export_prices:
+        raise FlexdataError(
+            "The scenario sets costs.use_export_prices, but these dates have no export price. Add them with "
+            "`flexdata ingest grid`, or set costs.export_price_share instead."
+        )
+    # Each series' format, and whether it matters to this home.
+    formats = {
+        "price_p_per_kwh": ("{:.1f} p/kWh", True),
+        "export_price_p_per_kwh": ("{:.1f} p/kWh", exports and costs.use_export_prices),
+        "carbon_g_per_kwh": ("{:.0f} g/kWh", True),
+        "outdoor_c": ("{:.1f} C", home["heated"]),
+        "sun_w_per_m2": ("{:.0f} W/m2", home["heated"] and scenario.assumptions.weather_effects),
+    }
+    shared = {name: measured.means(name, scenario.clock, _DEFAULTS.get(name, 0.0)) for name in formats}
+    for name, (form, matters) in formats.items():
+        if matters and measured.known_share(name):
+            sources.add_series(measured, name, f"{form.format(np.nanmean(measured.series[name]))} on average")
+        elif matters:
+            sources.assumed[_SERIES[name][0]] = form.format(shared[name].mean())
+    if exports and not costs.use_export_prices:
+        hint = "; costs.use_export_prices takes the warehouse's" if has_export_prices else ""
+        sources.assumed["export prices"] = f"{costs.export_price_share:.0%} of the price{hint}"
+    if costs.price_scale != 1:
+        sources.notices.append(f"Every price is multiplied by costs.price_scale, {costs.price_scale:g}.")
+    return shared
+
+
+def _sun_ranks(con: Connection, measured: MeasuredHome) -> Floats:
+    """Each day's sunshine rank among all the warehouse's dates, so that a dull week gets little PV."""
+    found = con.execute(
+        f"""SELECT time_utc::DATE - DATE '1970-01-01' AS day, sum(sun_w_per_m2) AS sun FROM grid_hours
+        GROUP BY day HAVING count(sun_w_per_m2) = {HOURS_PER_DAY} ORDER BY day"""
+    ).fetchnumpy()
+    days, sun = map(np.asarray, found.values())
+    ranks = np.full(len(measured.days), np.nan)
+    ranks[np.isin(measured.days, days)] = sun_ranks(days, sun)[np.isin(days, measured.days)]
+    return ranks
+
+
+def _with_car(days: Days, candidates: Days, scenario: Scenario, sources: DataSources) -> Days:
+    """Add the driver who comes nearest to the scenario's mileage, with trips scaled to meet it."""
+    driving, driven_kwh = scenario.replay, candidates.ev_kwh.sum(axis=1)
+    miles = driving.miles_per_year * days.days / _DAYS_PER_YEAR
+    wanted_kwh = miles / driving.miles_per_kwh
+    chosen = np.where(driven_kwh > 0, np.abs(driven_kwh - wanted_kwh), np.inf).argmin()
+    ev_kwh = candidates.ev_kwh[[chosen]] * (wanted_kwh / driven_kwh[chosen] if driven_kwh[chosen] else 0)
+    sources.generated["car"] = (
+        f"{ev_kwh.sum() * driving.miles_per_kwh:,.0f} miles, at {driving.miles_per_year:,.0f} a year, "
+        f"using {ev_kwh.sum():,.0f} kWh"
+    )
+    return replace(days, ev_kwh=ev_kwh, ev_at_home=candidates.ev_at_home[[chosen]])
+
+
+def _with_pv(days: Days, candidates: Days, sources: DataSources) -> Days:
+    """Add the PV system of median yield."""
+    pv_kwh = candidates.pv_kwh[[candidates.pv_kwh.sum(axis=1).argsort()[_CANDIDATES // 2]]]
+    sources.generated["PV"] = f"{pv_kwh.sum():,.0f} kWh, from a system of median yield"
+    return replace(days, pv_kwh=pv_kwh)
+
+
+def _describe_models(scenario: Scenario, kind: HomeType, home: Record, sources: DataSources) -> None:
+    if home["heated"]:
+        sources.generated["heating"] = (
+            f"a model of {kind.building.floor_m2:g} m2 at {kind.heating.comfort_c:g} C, "
+            f"with a COP of {kind.heating.cop:g}"
+        )
+    if home["store_capacity_kwh"]:
+        sources.generated["home battery"] = f"a model of {home['store_capacity_kwh']:g} kWh"
+    sources.assumed["standing charge"] = f"GBP {scenario.costs.standing_gbp_per_day:g} a day"

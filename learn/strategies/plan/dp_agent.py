@@ -1,0 +1,246 @@
+"""`plan` with trips unknown, as an agent: its parameters, what it does in a step, and its training."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flexdata.core.clock import HOURS_PER_DAY
+from flexdata.core.compiling import Records
+from flexdata.core.days import Floats
+from flexdata.core.progress import Progress
+from flexdata.core.threads import map_threads
+from flexdata.learn.control.agent import Actor, rollout
+from flexdata.learn.control.information import InformationSet
+from flexdata.learn.household.costs import cost_gbp
+from flexdata.learn.household.episode import Episode
+from flexdata.learn.household.records import blank_actions
+from flexdata.learn.inputs.generated import DaySource
+from flexdata.learn.inputs.split import DAYS_PER_WEEK
+from flexdata.learn.scenario.presets import Scenario
+from flexdata.learn.strategies.base import LearnedAgent, require_unknown_trips, stored_array
+from flexdata.learn.strategies.plan import dp_forecasts
+from flexdata.learn.strategies.plan.congestion import CongestionPenalty
+from flexdata.learn.strategies.plan.dp import PLANNED_DEVICES, Forecasts, plan_homes
+from flexdata.learn.strategies.plan.dp_devices import CAR_LEVELS, CarValueParams
+from flexdata.learn.strategies.plan.dp_forecasts import DriverModel
+from flexdata.learn.strategies.tuning import compass_search
+
+# Only the first day is shown, as the last hours of a plan run the batteries down.
+_HORIZON_HOURS = 36
+
+_TYPICAL_HOMES, _TYPICAL_WEEKS = 200, 12
+_TUNING_EPISODES, _EPOCHS_PER_EPISODE = 4, 8
+# The parameters that training tunes, each with the factor by which it is tried larger and smaller.
+_TUNED = {
+    "car_coincidence": 1.2,
+    "car_coincidence_with_store": 1.2,
+    "hard_limit_share": 1.06,
+    "cheap_slope_per_kw": 1.4,
+}
+# A few weeks seldom hold the worst cold spell, so the overload that they do show counts for more.
+_OVERLOAD_WEIGHT = 8.0
+_PHASE_SHUFFLES = 20
+
+
+class PlannerParams(NamedTuple):
+    """The settings of `CongestionPenalty` and of the car's value.
+
+    A limit is a share of the home's part of the cable.
+
+    Attributes:
+        slope_per_kw: The share of the mean price that each kW of import adds to a kWh.
+        soft_limit_share: The import past which congestion starts to count.
+        soft_slope_per_kw: The share of the price of overload that each kW past that adds.
+        cheap_slope_per_kw: What is added to that for each GBP/kWh by which a step is below the median.
+        hard_limit_share: The import that a home passes only in need.
+        hard_slope_per_kw: The share of the price of overload that each kW past that adds as well.
+        export_limit_share: Both limits, for exports.
+        car_coincidence: How much of a full car's draw counts, since not every car is plugged in.
+        car_coincidence_with_store: The same in a home with a battery, as its neighbours' leave less room.
+        coincidence_per_plugged: Either is at least this many times the share of the time that the home's own
+            car is plugged in, as its neighbours may be more like it than like the drivers of training.
+        empty_car_relief: The share of that which an empty car is spared, as few others need as much.
+        away_price_factor: Multiplies the price of charging on the road.
+        discount_per_day: The share of its value above the cheapest price that unused charge loses in a day.
+        load_level_weight: How far the usual load is scaled to the home's own, as seen so far.
+    """
+
+    slope_per_kw: float = 0.0135
+    soft_limit_share: float = 0.55
+    soft_slope_per_kw: float = 0.006
+    cheap_slope_per_kw: float = 0.33
+    hard_limit_share: float = 0.85
+    hard_slope_per_kw: float = 0.13
+    export_limit_share: float = 0.93
+    car_coincidence: float = 0.72
+    car_coincidence_with_store: float = 1.05
+    coincidence_per_plugged: float = 1.7
+    empty_car_relief: float = 0.6
+    away_price_factor: float = 1.0
+    discount_per_day: float = 0.12
+    load_level_weight: float = 1.0
+
+
+# Each parameter's key in a policy file, and its range. One that may be 0 is so in the formats that lack it.
+_STORED = {
+    "slope_per_kw": ("slope_per_kw", 1e-4, 100),
+    "soft_limit_share": ("knee_share", 1e-4, 100),
+    "soft_slope_per_kw": ("steep_per_kw", 1e-4, 100),
+    "cheap_slope_per_kw": ("dip_per_kw", 0, 100),
+    "hard_limit_share": ("wall_share", 1e-4, 100),
+    "hard_slope_per_kw": ("sheer_per_kw", 0, 100),
+    "export_limit_share": ("export_knee_share", 1e-4, 100),
+    "car_coincidence": ("cars_together", 1e-4, 100),
+    "car_coincidence_with_store": ("cars_together_with_store", 1e-4, 100),
+    "coincidence_per_plugged": ("together_per_plugged", 0, 100),
+    "empty_car_relief": ("empty_car_relief", 0, 1),
+    "away_price_factor": ("caution", 1e-4, 100),
+    "discount_per_day": ("thrift_per_day", 0, 1),
+    "load_level_weight": ("own_level_trust", 0, 1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DpPlanner(LearnedAgent):
+    """`usual_load_kw` is by the hour of the day. One planner serves any step, prices and devices."""
+
+    usual_load_kw: Floats
+    drivers: DriverModel
+    params: PlannerParams
+
+    def start(self, scenario: Scenario, homes: Records) -> Actor:
+        require_unknown_trips("plan", scenario)
+        return partial(self._act, np.stack([self.drivers.levels_used(home) for home in homes], axis=-1))
+
+    def mapping(self) -> dict[str, Any]:
+        return {
+            "usual_load_kw": self.usual_load_kw.tolist(),
+            "drivers": self.drivers.mapping(),
+            "manners": {_STORED[name][0]: value for name, value in self.params._asdict().items()},
+        }
+
+    @classmethod
+    def from_mapping(cls, given: Mapping[str, Any]) -> "DpPlanner":
+        """The reverse of `mapping`, with every number checked."""
+        usual_load_kw, drivers = stored_array(given, "usual_load_kw", (HOURS_PER_DAY,), 0), given["drivers"]
+        stored = given["manners"]
+        implied = {key: 0 for key, least, _ in _STORED.values() if not least} | {
+            "wall_share": stored["knee_share"],
+            "export_knee_share": stored["knee_share"],
+            "cars_together_with_store": stored["cars_together"],
+        }
+        params = {
+            name: float(stored_array({**implied, **stored}, key, (), least, most))
+            for name, (key, least, most) in _STORED.items()
+        }
+        return cls(usual_load_kw, DriverModel.from_mapping(drivers), PlannerParams(**params))
+
+    def _act(self, levels_used: Floats, info: InformationSet) -> Floats:
+        """Forecast, move the last plan on to this step, and improve it by one round."""
+        note, steps = info.forecaster.note, _HORIZON_HOURS * info.clock.steps_per_hour
+        forecasts = self._forecasts(info, levels_used, steps)
+        plans, return_value = note("plans", (len(PLANNED_DEVICES), steps)), note("back_worth", (CAR_LEVELS,))
+        moved_on = np.arange(steps)[:, None] + dp_forecasts.steps_since_last(info).astype(np.int64)
+        new_plans = _homes_first(np.take_along_axis(plans, np.minimum(moved_on, steps - 1)[None], 1))
+        new_value, is_first = _homes_first(return_value), note("fresh", initial=1.0)
+        actions = blank_actions(info.clock.steps_per_day, len(info.homes))
+        car_params = CarValueParams(self.params.away_price_factor, self.params.discount_per_day)
+        penalty = self._penalty(info.scenario)
+        plan_homes(
+            info.homes, info.state, forecasts, penalty, car_params, is_first, new_plans, new_value, actions
+        )
+        plans[:], return_value[:] = np.moveaxis(new_plans, 0, -1), new_value.T
+        is_first[:], note("planned_at")[:] = 0, info.time
+        return actions
+
+    def _forecasts(self, info: InformationSet, levels_used: Floats, steps: int) -> Forecasts:
+        clock, ahead, day = info.clock, np.arange(steps), info.clock.steps_per_day
+        arrival = np.where(ahead < day, self.drivers.arriving[clock.hour_of(info.time + ahead)], 0)
+        gbp_per_kwh = dp_forecasts.forecast_costs(info, "grid_gbp_per_kwh", steps)
+        homes_last = Forecasts(
+            dp_forecasts.forecast_conditions(info, self.usual_load_kw, self.params.load_level_weight, steps),
+            gbp_per_kwh,
+            export_gbp_per_kwh=dp_forecasts.forecast_costs(info, "export_gbp_per_kwh", steps),
+            below_median_gbp=np.maximum(np.median(gbp_per_kwh, axis=0) - gbp_per_kwh, 0),
+            departure=dp_forecasts.forecast_departures(info, self.drivers, steps),
+            arrival=np.repeat(arrival[:, None] / arrival.sum(), len(info.homes), axis=1),
+            trips=dp_forecasts.forecast_trips(info, self.drivers, levels_used),
+            car_coincidence=self._car_coincidence(info),
+            recent_load_kwh=info.forecaster.latest_load_kwh[(info.time - ahead) % day],
+        )
+        return Forecasts(*map(_homes_first, homes_last))
+
+    def _penalty(self, scenario: Scenario) -> CongestionPenalty:
+        """For a device that every home runs at once, at a mean price of 1 GBP/kWh."""
+        params, step_h, overload_gbp = self.params, scenario.clock.step_h, scenario.costs.overload_gbp_per_kwh
+        cable_kwh = scenario.network.phase_kw_per_home * step_h
+        return CongestionPenalty(
+            slope=params.slope_per_kw / step_h,
+            soft_slope=params.soft_slope_per_kw * overload_gbp / step_h,
+            cheap_slope=params.cheap_slope_per_kw * overload_gbp / step_h,
+            hard_slope=params.hard_slope_per_kw * overload_gbp / step_h,
+            soft_limit_kwh=params.soft_limit_share * cable_kwh,
+            hard_limit_kwh=max(params.hard_limit_share, params.soft_limit_share) * cable_kwh,
+            export_limit_kwh=params.export_limit_share * cable_kwh,
+            coincidence=1.0,
+        )
+
+    def _car_coincidence(self, info: InformationSet) -> Floats:
+        """How much of each home's car's draw counts towards congestion."""
+        params, homes, plugged = self.params, info.homes, info.forecaster.at_home
+        full = np.where(
+            homes["store_capacity_kwh"] > 0, params.car_coincidence_with_store, params.car_coincidence
+        )
+        full = np.maximum(full, params.coincidence_per_plugged * plugged.cumsum(axis=0)[-1] / len(plugged))
+        empty_share = 1 - info.forecaster.likely_level_kwh(homes) / np.maximum(
+            homes["car_capacity_kwh"], 1e-9
+        )
+        coincidence: Floats = full * np.maximum(1 - params.empty_car_relief * empty_share, 0.1)
+        return coincidence
+
+
+def _homes_first(values: Records) -> Records:
+    return np.moveaxis(values, -1, 0).copy()
+
+
+def train_dp_planner(
+    scenario: Scenario, training: DaySource, homes: range, threads: int, progress: Progress
+) -> DpPlanner:
+    """Learn loads and drivers from all seasons, then tune on the feeder of `homes`. Few epochs tune less."""
+    epochs = scenario.learning.epochs
+    days = min(_TYPICAL_WEEKS, epochs) * DAYS_PER_WEEK
+    many = training.across_seasons(1, days).days(range(_TYPICAL_HOMES), days)
+    load_kwh = many.load_kwh.reshape(-1, HOURS_PER_DAY, many.clock.steps_per_hour).sum(axis=2).mean(axis=0)
+    planner = DpPlanner(load_kwh.round(5), DriverModel.fit(many), PlannerParams())
+    count = min(_TUNING_EPISODES, epochs // _EPOCHS_PER_EPISODE)
+    if not count:
+        return planner
+    episodes = list(training.episodes(scenario, homes, count))
+
+    def total_gbp(params: PlannerParams) -> float:
+        tried = replace(planner, params=params)
+        return math.fsum(
+            map_threads(lambda one: tuning_cost_gbp(one, rollout(tried, one)), episodes, threads)
+        )
+
+    has_store = episodes[0].homes["store_capacity_kwh"] > 0
+    unused = {"car_coincidence": has_store.all(), "car_coincidence_with_store": not has_store.any()}
+    log_steps = {name: math.log(factor) for name, factor in _TUNED.items() if not unused.get(name)}
+    return replace(planner, params=compass_search(total_gbp, planner.params, log_steps, 1, progress))
+
+
+def tuning_cost_gbp(episode: Episode, steps: Records) -> float:
+    """The mean cost with the homes shuffled among the phases, and overload counted many times over.
+
+    Whether a week shows overload hangs on which drivers share a phase, so one wiring alone says little.
+    """
+    homes, rng, total_gbp = episode.homes.copy(), np.random.default_rng(0), 0.0
+    rewired = replace(episode.weighting_overload(_OVERLOAD_WEIGHT), homes=homes)
+    for _ in range(_PHASE_SHUFFLES):
+        total_gbp += cost_gbp(rewired, steps)
+        homes["phase"] = rng.permutation(homes["phase"])
+    return total_gbp / _PHASE_SHUFFLES
