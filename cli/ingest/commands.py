@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from flexdata import ingest
 from flexdata.cli.ingest.summary import show_coverage, show_summary
 from flexdata.cli.options import Json, MemoryGb, Seed, warehouse_of
 from flexdata.cli.output import notify, print_json, progress_bars, say
@@ -42,34 +43,28 @@ app = typer.Typer(no_args_is_help=True, help="Read raw files into the warehouse.
 
 def _reader_command(declared: Callable[..., None]) -> None:
     """Register a command that passes the declared arguments, and the shared ones, to `ingest_<name>`."""
+    source = declared.__name__
 
-    def run(context: typer.Context, **options: Any) -> None:
-        _run(context, declared.__name__, options)
+    def run(context: typer.Context, paths: list[Path] | None, as_json: bool, **options: Any) -> None:
+        for name, parse in (("columns", _roles), ("years", _years)):
+            if options.get(name) is not None:
+                options[name] = parse(options[name])
+        read, paths = getattr(ingest, f"ingest_{source}"), paths or [_usual_folder(source)]
+        with progress_bars() as progress:
+            summary = read(warehouse_of(context), paths, progress=progress, **options)
+        show_summary(summary, as_json=as_json)
 
     context, *shared = signature(_every_reader).parameters.values()
     parameters = [context, *signature(declared).parameters.values(), *shared]
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = declared.__annotations__ | _every_reader.__annotations__
-    app.command(declared.__name__, help=declared.__doc__)(run)
+    app.command(source, help=declared.__doc__)(run)
 
 
 def _every_reader(
     context: typer.Context, dry_run: DryRun = False, memory_gb: MemoryGb = 4.0, as_json: Json = False
 ) -> None:
     """The options that follow each command's own."""
-
-
-def _run(context: typer.Context, source: str, options: dict[str, Any]) -> None:
-    from flexdata import ingest
-
-    for name, parse in (("columns", _roles), ("years", _years)):
-        if options.get(name) is not None:
-            options[name] = parse(options[name])
-    paths, as_json = options.pop("paths") or _usual_folder(source), options.pop("as_json")
-    read = getattr(ingest, f"ingest_{source}")
-    with progress_bars() as progress:
-        summary = read(warehouse_of(context), paths, progress=progress, **options)
-    show_summary(summary, as_json=as_json)
 
 
 def _usual_folder(source: str) -> Path:
@@ -172,10 +167,9 @@ def grid(
 @app.command()
 def samples(context: typer.Context, seed: Seed = 0, memory_gb: MemoryGb = 4.0, as_json: Json = False) -> None:
     """Synthetic stand-ins for whichever kinds of data the warehouse lacks."""
-    from flexdata.ingest import ingest_samples
-
+    warehouse = warehouse_of(context)
     with progress_bars() as progress:
-        summary = ingest_samples(warehouse_of(context), seed=seed, memory_gb=memory_gb, progress=progress)
+        summary = ingest.ingest_samples(warehouse, seed=seed, memory_gb=memory_gb, progress=progress)
     notify(summary.notices)
     if as_json:
         print_json(asdict(summary) | {"synthetic": any(each.synthetic for each in summary.coverage)})

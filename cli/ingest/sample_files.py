@@ -1,16 +1,15 @@
 """`flexdata sample`: synthetic files in the raw layouts."""
 
+import shlex
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from flexdata import ingest
 from flexdata.cli.options import Seed
 from flexdata.cli.output import notify, progress_bars, say
-
-if TYPE_CHECKING:
-    from flexdata.ingest.samples import SampleFile
 
 app = typer.Typer(no_args_is_help=True, help="Write synthetic files in the raw layouts.")
 
@@ -26,10 +25,8 @@ def clnr(
     seed: Seed = 0,
 ) -> None:
     """Smart-meter (TC1a) and solar (TC5) readings."""
-    from flexdata.ingest.samples import sample_clnr
-
     with progress_bars() as progress:
-        files = sample_clnr(folder, homes=homes, days=days, seed=seed, progress=progress)
+        files = ingest.sample_clnr(folder, homes=homes, days=days, seed=seed, progress=progress)
     _show(files, "clnr", folder)
 
 
@@ -41,10 +38,8 @@ def nts(
     seed: Seed = 0,
 ) -> None:
     """Travel diaries that resemble the National Travel Survey's published figures."""
-    from flexdata.ingest.samples import sample_nts
-
     with progress_bars() as progress:
-        files = sample_nts(folder, homes=homes, seed=seed, progress=progress)
+        files = ingest.sample_nts(folder, homes=homes, seed=seed, progress=progress)
     if days != 7:
         notify(["A travel diary always lasts 7 days, so --days had no effect."])
     _show(files, "nts", folder)
@@ -58,9 +53,7 @@ def charging(
     seed: Seed = 0,
 ) -> None:
     """Charging sessions of drivers who plug in about three times a week."""
-    from flexdata.ingest.samples import sample_charging
-
-    _show(sample_charging(folder, homes=homes, days=days, seed=seed), "charging", folder)
+    _show(ingest.sample_charging(folder, homes=homes, days=days, seed=seed), "charging", folder)
 
 
 @app.command()
@@ -71,17 +64,13 @@ def grid(
     seed: Seed = 0,
 ) -> None:
     """Half-hourly import and export prices, carbon intensity and temperature."""
-    from flexdata.ingest.samples import sample_grid
-
-    files = sample_grid(folder, days=days, seed=seed)
+    files = ingest.sample_grid(folder, days=days, seed=seed)
     if homes != 1:
         notify(["All homes share one grid, so --homes had no effect."])
     _show(files, "grid", folder)
 
 
-def _show(files: Iterable["SampleFile"], source: str, folder: Path) -> None:
-    import shlex
-
+def _show(files: Iterable["ingest.SampleFile"], source: str, folder: Path) -> None:
     for file in files:
         say(f"Wrote {file.rows:,} synthetic rows to {file.path}")
     say(f"Next: flexdata ingest {source} {shlex.quote(str(folder))}")

@@ -1,8 +1,8 @@
 """Print an ingest's summary: the rows read, the decisions made, the rejects and the coverage."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from os import sep
+from dataclasses import asdict, replace
+from os.path import commonprefix, sep
 from typing import TYPE_CHECKING
 
 from flexdata.cli.output import notify, print_json, print_table, say
@@ -25,11 +25,12 @@ def show_summary(summary: "IngestSummary", *, as_json: bool) -> None:
         which = unchanged[0] if len(unchanged) == 1 else f"{len(unchanged):,} files"
         say(f"Skipped {which}: already ingested, and unchanged.")
     if read:
-        folder = _common_folder([file.file for file in read])
-        names = {file.file: file.file[len(folder) + bool(folder) :] for file in read}
-        _show_files(f"Read from {folder}" if folder else "Read", read, names)
-        _show_decisions(read, names)
-        _show_rejects(read, names)
+        folder = commonprefix([file.file for file in read]).rpartition(sep)[0]  # noqa: RUF071
+        if folder:
+            read = [replace(file, file=file.file.removeprefix(folder + sep)) for file in read]
+        _show_files(f"Read from {folder}" if folder else "Read", read)
+        _show_decisions(read)
+        _show_rejects(read)
     say()
     if summary.first_rows:
         rows = [[_shown(value) for value in row.values()] for row in summary.first_rows]
@@ -66,19 +67,12 @@ def _shown(value: object) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _common_folder(paths: Sequence[str]) -> str:
-    folder = paths[0].rpartition(sep)[0]
-    while folder and not all(path.startswith(folder + sep) for path in paths):
-        folder = folder.rpartition(sep)[0]
-    return folder
-
-
-def _show_files(title: str, files: Sequence["FileSummary"], names: dict[str, str]) -> None:
+def _show_files(title: str, files: Sequence["FileSummary"]) -> None:
     def counts(some: Sequence["FileSummary"]) -> list[str]:
         figures = ((each.rows_read, each.rows_used, each.rows_rejected, each.rows_skipped) for each in some)
         return [f"{sum(column):,}" for column in zip(*figures, strict=True)]
 
-    rows = [[names[file.file], *counts([file])] for file in files[:_MAX_FILES]]
+    rows = [[file.file, *counts([file])] for file in files[:_MAX_FILES]]
     if rest := files[_MAX_FILES:]:
         rows.append([f"{len(rest):,} more files", *counts(rest)])
     if len(files) > 1:
@@ -86,14 +80,13 @@ def _show_files(title: str, files: Sequence["FileSummary"], names: dict[str, str
     print_table(title, ["file", "rows read", "used", "rejected", "skipped"], rows)
 
 
-def _show_decisions(files: Sequence["FileSummary"], names: dict[str, str]) -> None:
+def _show_decisions(files: Sequence["FileSummary"]) -> None:
     """Print each decision once for all the files that share it, with the first file's reason."""
     alike: dict[tuple[str, str, bool], list[tuple[str, Decision]]] = {}
     for file in files:
         for each in file.decisions:
-            alike.setdefault((each.topic, each.choice, "assumed" in each.why), []).append(
-                (names[file.file], each)
-            )
+            key = each.topic, each.choice, "assumed" in each.why
+            alike.setdefault(key, []).append((file.file, each))
     if alike:
         say()
     for _, ((name, first), *others) in sorted(alike.items(), key=lambda item: item[0][0]):
@@ -101,11 +94,9 @@ def _show_decisions(files: Sequence["FileSummary"], names: dict[str, str]) -> No
         say(f"{first.topic.capitalize()}: {first.choice} ({first.why}){where}")
 
 
-def _show_rejects(files: Sequence["FileSummary"], names: dict[str, str]) -> None:
-    every = sorted(
-        ((each, names[file.file]) for file in files for each in file.rejects),
-        key=lambda pair: (pair[0].skipped, -pair[0].rows),
-    )
+def _show_rejects(files: Sequence["FileSummary"]) -> None:
+    every = [(each, file.file) for file in files for each in file.rejects]
+    every.sort(key=lambda pair: (pair[0].skipped, -pair[0].rows))
     if every:
         say()
     for reject, name in every[:_MAX_REJECTS]:
