@@ -1,5 +1,7 @@
 """Query what the warehouse holds from each source, and describe what is missing."""
 
+from itertools import chain
+
 from flexdata.ingest.summary import Coverage
 from flexdata.warehouse.connection import Connection
 
@@ -62,10 +64,8 @@ _CHARGING = """
 
 def read_coverage(con: Connection, source: str | None = None) -> list[Coverage]:
     """A row for each kind of meter from each source, each source of cars, and each grid series held."""
-    queries = [_METERS] if source not in ("nts", "charging", "grid") else []
-    queries += [_TRAVEL] if source in (None, "nts") else []
-    queries += [_CHARGING] if source in (None, "charging") else []
-    queries += map(_grid_query, GRID_COLUMNS) if source in (None, "grid") else []
+    own = {"nts": [_TRAVEL], "charging": [_CHARGING], "grid": list(map(_grid_query, GRID_COLUMNS))}
+    queries = own.get(source, [_METERS]) if source else chain([_METERS], *own.values())
     rows = [Coverage(*row) for query in queries for row in con.execute(query).fetchall()]
     return [row for row in rows if source in (None, row.source)]
 
@@ -88,10 +88,9 @@ def describe_missing(con: Connection, *, suggest_samples: bool = True) -> str:
 def describe_grid_coverage(con: Connection) -> str:
     """A sentence that gives the dates of the three series that a usable day needs."""
     held = {row.kind: row for row in read_coverage(con, "grid")}
+    openings = {"price": "Prices cover", "carbon": "carbon covers", "temperature": "temperature covers"}
     parts = []
-    for series, name in zip(
-        NEEDED_GRID_SERIES, ("Prices cover", "carbon covers", "temperature covers"), strict=True
-    ):
+    for series, name in openings.items():
         row = held.get(series)
         gaps = f" (with {row.gap_hours:,} hours missing)" if row and row.gap_hours else ""
         parts.append(f"{name} {row.first_date} to {row.last_date}{gaps}" if row else f"{name} no dates")

@@ -58,10 +58,7 @@ class Entry:
         usual: DateOrder | None = None,
     ) -> tuple[_Rows, DateOrder]:
         """Scan with the date order that the first stamps suggest, and again if the whole file differs."""
-        first = DateEvidence()
-        for text in first_stamps:
-            first.add(text)
-        guess = given or first.guess()
+        guess = given or DateEvidence.of(first_stamps).guess()
         rows, evidence = scan(guess)
         order, decision = evidence.settle(self.file, given, usual)
         if order != guess:

@@ -13,7 +13,7 @@ from flexdata.ingest import file_records
 from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.file_records import IDENTICAL, SUPERSEDED, Entry, Record, as_flags, no_usable_row
 from flexdata.ingest.options import BOTH_ENDS
-from flexdata.ingest.summary import FileSummary, IngestSummary
+from flexdata.ingest.summary import IngestSummary
 from flexdata.ingest.synthetic import retire_household_stand_ins
 from flexdata.ingest.tables.files.discovery import (
     OtherQuantityError,
@@ -23,7 +23,7 @@ from flexdata.ingest.tables.files.discovery import (
     found_files,
 )
 from flexdata.ingest.tables.scanner import Block
-from flexdata.ingest.tables.sql import Scratch, scratch_space
+from flexdata.ingest.tables.sql import Scratch
 from flexdata.ingest.tables.times.stamps import PLAIN_DATES
 from flexdata.ingest.tables.times.zones import OWN_OFFSETS
 from flexdata.ingest.tables.values import listed
@@ -183,12 +183,12 @@ class Ledger:
             )
         just_read = {entry.file.name for entry in self.entries}
         files = tuple(file_records.file_summaries(self.con, self._reported, just_read))
-        for file in files:
-            allowed = may_be_all_skipped and file.rows_skipped and not file.rows_rejected
-            if not file.unchanged and not _usable_rows(file) and not allowed:
+        for file in (each for each in files if not each.unchanged):
+            repeated = sum(each.rows for each in file.rejects if each.reason in (IDENTICAL, SUPERSEDED))
+            valid, needed = file.rows_used + repeated, file.rows_read - file.rows_skipped
+            if not valid and not (may_be_all_skipped and file.rows_skipped and not file.rows_rejected):
                 raise no_usable_row(file.file, file.rejects)
-            lost = file.rows_read - file.rows_skipped - _usable_rows(file)
-            if not file.unchanged and lost > _REJECTED_SHARE_TO_WARN * (file.rows_read - file.rows_skipped):
+            if (lost := needed - valid) > _REJECTED_SHARE_TO_WARN * needed:
                 self.notices.append(f"{file.file}: {lost:,} of its {file.rows_read:,} rows were rejected.")
         for notice, names in self._files_by_notice.items():
             self.notices.append(f"{listed(dict.fromkeys(names), 3, width=500)}: {notice}")
@@ -255,23 +255,17 @@ def ingesting(
     A dry run is the same work in an empty warehouse that is thrown away, so it reads a file just as the
     real one would. `warehouse` is not opened.
     """
-    keep_freed_memory()
+    # Freeing one large block makes glibc reuse such blocks, and not map fresh pages for every chunk and
+    # array. Its mmap threshold rises to the largest block, below 32 MiB, that was freed: see mallopt(3).
+    bytes(31 * 2**20)
     with ExitStack() as stack:
         files = stack.enter_context(found_files(paths))
         if dry_run:
             warehouse = stack.enter_context(scratch_folder()) / "dry-run.duckdb"
         con = stack.enter_context(writing(warehouse, create=True, memory_gb=memory_gb))
-        yield Ledger(stack.enter_context(scratch_space(con)), source, options, files, progress, dry_run)
-
-
-def _usable_rows(file: FileSummary) -> int:
-    """The rows that were used, or were valid but repeated or superseded by others."""
-    return file.rows_used + sum(each.rows for each in file.rejects if each.reason in (IDENTICAL, SUPERSEDED))
-
-
-def keep_freed_memory() -> None:
-    """Make glibc reuse large freed blocks, and not map fresh pages for every chunk and array.
-
-    Its mmap threshold rises to the largest block, below 32 MiB, that has been freed: see mallopt(3).
-    """
-    bytes(31 * 2**20)
+        # A path may be read again with new contents within the same second.
+        con.execute("SET enable_external_file_cache = false")
+        # Joins here are written with the large side first. DuckDB cannot judge the size of `sql.values`.
+        con.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
+        scratch = Scratch(con, stack.enter_context(scratch_folder()))
+        yield Ledger(scratch, source, options, files, progress, dry_run)

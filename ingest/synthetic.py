@@ -8,7 +8,7 @@ from collections.abc import Collection
 from flexdata.ingest.coverage import DATA_NAMES, NEEDED_GRID_SERIES
 from flexdata.ingest.tables.sql import one_of
 from flexdata.warehouse.connection import Connection
-from flexdata.warehouse.tables import literal
+from flexdata.warehouse.tables import literal, scalar
 
 # Real CLNR Location IDs have at most five digits.
 FIRST_CLNR_ID = 990_000_001
@@ -31,10 +31,12 @@ def retire_household_stand_ins(con: Connection, real_kinds: Collection[str]) -> 
         The ids of their files, for the ledger to forget, and notices that say what went.
     """
     kinds = {"travel" if kind == "charging" else kind for kind in real_kinds} - {"grid"}
+    # Scattered charging sessions give no car-days, so cannot take the place of the stand-in's.
+    real_days = "SELECT count(*) FROM charging_days WHERE NOT synthetic"
+    if "travel" in kinds and "travel" not in real_kinds and not scalar(con, real_days):
+        kinds.discard("travel")
     rows = con.execute(f"SELECT file_id, kinds[1] FROM files WHERE {IS_STAND_IN}").fetchall()
     removed = {file_id: kind for file_id, kind in rows if kind in kinds}
-    if "travel" in removed.values() and not _has_real_cars(con, real_kinds):
-        removed = {file_id: kind for file_id, kind in removed.items() if kind != "travel"}
     if removed:
         series = f"FROM meter_series WHERE {one_of('file_id', removed)}"
         con.execute(f"DELETE FROM meter_readings WHERE series_id IN (SELECT series_id {series})")
@@ -71,10 +73,3 @@ def outdated_grid_stand_ins(con: Connection, real_files: Collection[int]) -> tup
             f" Still synthetic: {', '.join(remaining)}. `flexdata ingest samples` fits them to its dates."
         )
     return set(removed), [notice]
-
-
-def _has_real_cars(con: Connection, real_kinds: Collection[str]) -> bool:
-    """Whether real data gives any car-days. Scattered charging sessions give none."""
-    return "travel" in real_kinds or bool(
-        con.execute("FROM charging_days WHERE NOT synthetic LIMIT 1").fetchall()
-    )

@@ -3,7 +3,7 @@
 The first half reads and writes meter_readings. The second half is the arithmetic, on sorted arrays.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.ingest.ledger import Ledger
+from flexdata.ingest.meters.labels import is_part
 from flexdata.ingest.meters.readings import ReadingStore
 from flexdata.ingest.meters.series import NO_ROW, MeterFile, Series, rows_of
 from flexdata.ingest.tables.batching import grouped
@@ -88,7 +89,10 @@ def to_intervals(ledger: Ledger, file: MeterFile) -> None:
 
 def sum_parts(ledger: Ledger, file: MeterFile) -> None:
     """Sum each home's tariff bands or phases into one series."""
-    for first, *others in _parts(file):
+    parts = (each for each in file.series if is_part(each.channel.label))
+    for first, *others in grouped(parts, lambda each: (each.channel.home_id, each.unit, each.zone)):
+        if not others:
+            continue
         own = rows_of([first, *others])
         # Bands may alternate, but a sum of registers needs every one of them.
         whole = f"count(*) = {len(others) + 1}" if file.is_register else "true"
@@ -101,9 +105,8 @@ def sum_parts(ledger: Ledger, file: MeterFile) -> None:
             ) WHERE turn = 1 OR (stamp_s - {3 * DAY_S}) % {7 * DAY_S} <= {3 * HOUR_S}
             GROUP BY stamp_s, turn HAVING {whole}""",
         )
-        ledger.con.execute(
-            f"DELETE FROM meter_readings WHERE {own}; INSERT INTO meter_readings FROM {summed}"
-        )
+        ledger.con.execute(f"DELETE FROM meter_readings WHERE {own}")
+        ledger.con.execute(f"INSERT INTO meter_readings FROM {summed}")
         file.entry.decide("parts", "added together", "they are tariff bands or phases")
 
 
@@ -129,11 +132,6 @@ def add_night_zeros(store: ReadingStore, file: MeterFile) -> None:
             _insert(store.ledger, zeros, nothing + NO_ROW, start_s + shift_s, nothing, np.zeros(len(start_s)))
             file.series.append(zeros)
             file.entry.decide("nights", "zero", "the file has readings only in daylight")
-
-
-def _parts(file: MeterFile) -> Iterator[list[Series]]:
-    parts = (each for each in file.series if means(each.channel.label, "band", "phase"))
-    return (own for own in grouped(parts, lambda e: (e.channel.home_id, e.unit, e.zone)) if len(own) > 1)
 
 
 def _in_utc(ledger: Ledger, series: Series, outages: Sequence[Ints] = ()) -> tuple[Ints, Floats, Ints]:

@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date, timedelta
-from functools import lru_cache
 
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
@@ -146,29 +145,23 @@ def _layout(table: RawTable, header: Header, stamps_mark_end: bool) -> Layout:
 
 
 def _channel(home_id: str, description: str, unit_text: str) -> Channel | Reject:
-    measured = _measurement(description, unit_text)
-    if isinstance(measured, Channel) and not is_missing(home_id):
-        return replace(measured, home_id=_home_id(home_id))
-    reject = measured if isinstance(measured, Reject) else Reject(NO_HOME, 0, "")
-    return replace(reject, example=f"{home_id}, {description}, {unit_text}")
-
-
-@lru_cache
-def _measurement(description: str, unit_text: str) -> Channel | Reject:
-    """The channel, without its home, that a description and a unit stand for, or why it is left out."""
-    if compact(description) == "wholehomepowerimport":
-        return Reject("'whole home power import' is net of solar generation", 0, "", skipped=True)
-    if not compact(description):
-        return Reject("description is missing", 0, "")
-    if compact(description) not in _MEASUREMENTS:
-        return Reject(f"'{shorten(description.lower(), 60)}' is neither load nor solar", 0, "", skipped=True)
-    kind, is_power, step_s = _MEASUREMENTS[compact(description)]
-    unit = unit_in(unit_text)
+    """The channel that a row's home, description and unit stand for, or why it is left out."""
+    name, unit, example = compact(description), unit_in(unit_text), f"{home_id}, {description}, {unit_text}"
+    if name == "wholehomepowerimport":
+        return Reject("'whole home power import' is net of solar generation", 0, example, skipped=True)
+    if not name:
+        return Reject("description is missing", 0, example)
+    if name not in _MEASUREMENTS:
+        reason = f"'{shorten(description.lower(), 60)}' is neither load nor solar"
+        return Reject(reason, 0, example, skipped=True)
     if unit is None or re.search("max|min(?!ute)|peak|cumul|regist", unit_text, re.IGNORECASE):
-        return Reject("unit is not energy in the period or average power", 0, "")
+        return Reject("unit is not energy in the period or average power", 0, example)
+    if is_missing(home_id):
+        return Reject(NO_HOME, 0, example)
+    kind, is_power, step_s = _MEASUREMENTS[name]
     step_s = step_s if UNITS[unit].is_power == is_power else None
     # Only the load files' step is confirmed by real rows.
-    return Channel(kind, "", unit, step_s if kind == "load" else None, likely_step_s=step_s)
+    return Channel(kind, _home_id(home_id), unit, step_s if kind == "load" else None, likely_step_s=step_s)
 
 
 def _home_id(text: str) -> str:
@@ -183,7 +176,7 @@ def _is_synthetic(home_id: str) -> bool:
 def _read_customers(ledger: Ledger, table: RawTable, header: Header) -> None:
     entry = ledger.begin(table.file)
     columns = [header.index(name) or 0 for name in CUSTOMER_COLUMNS]
-    rows, in_tc5, evidence, test_cell = [], [], DateEvidence(), header.index("Test Cell ID")
+    rows, test_cell = [], header.index("Test Cell ID")
     for row in table.rows(header):
         entry.rows_read += 1
         cells = [row[index] for index in columns if index < len(row)]
@@ -192,31 +185,28 @@ def _read_customers(ledger: Ledger, table: RawTable, header: Header) -> None:
         elif len(cells) < len(columns) or is_missing(cells[0]):
             entry.reject("home or dates are missing", 1, ",".join(row))
         else:
-            rows.append(cells)
-            in_tc5.append(test_cell is not None and compact("".join(row[test_cell:][:1])) in ("5", "tc5"))
-    texts = Counter(text for row in rows for text in row[1:])
-    for text, count in texts.items():
-        evidence.add(text, count)
-    order, decision = evidence.settle(table.file, None, "dmy")
-    days = {text: _date(text, order) for text in texts}
+            in_tc5 = test_cell is not None and compact("".join(row[test_cell:][:1])) in ("5", "tc5")
+            rows.append((cells[0], cells[1:], in_tc5))
+    texts = [text for _, window, _ in rows for text in window]
+    order, decision = DateEvidence.of(texts).settle(table.file, None, "dmy")
+    days = {text: _date(text, order) for text in set(texts)}
     if unread := [text for text in texts if days[text] is None and not is_missing(text)]:
         ledger.notices.append(
             f"{table.file.name}: dates such as '{unread[0]}' cannot be read, so set no limit."
         )
-    stated = [(days[first], days[last]) for _, first, last in rows]
-    windows = [
-        _widest(*window) if may_be_swapped else window
-        for window, may_be_swapped in zip(stated, in_tc5, strict=True)
-    ]
-    if widened := sum(new != old for new, old in zip(windows, stated, strict=True)):
+    limits, widened = [], 0
+    for home, (start, end), in_tc5 in rows:
+        first, last = _widest(days[start], days[end]) if in_tc5 else (days[start], days[end])
+        widened += (first, last) != (days[start], days[end])
+        if first and last and first > last:
+            first = last = None
+        window = {"first_date": first, "last_date": last}
+        limits.append({"file_id": entry.file_id, "home_id": _home_id(home), **window})
+    if widened:
         ledger.notices.append(
             f"{table.file.name}: in test cell 5, day and month seem swapped wherever both are 12 or less. "
             f"The wider window was taken, which changed {widened:,} rows."
         )
-    limits = [
-        _valid_dates_row(entry.file_id, _home_id(row[0]), *each)
-        for row, each in zip(rows, windows, strict=True)
-    ]
     insert_rows(ledger.con, "clnr_valid_dates", limits)
     entry.decisions.append(decision)
     entry.synthetic = any(_is_synthetic(home) for home, _, _ in rows)
@@ -231,16 +221,10 @@ def _date(text: str, order: DateOrder) -> date | None:
 def _widest(first: date | None, last: date | None) -> tuple[date | None, date | None]:
     """The widest window that the two dates give, if day and month may be swapped in either."""
 
-    def readings(day: date) -> list[date]:
+    def either_way(day: date) -> list[date]:
         return [day, date(day.year, day.day, day.month)] if day.day <= 12 else [day]
 
-    return first and min(readings(first)), last and max(readings(last))
-
-
-def _valid_dates_row(file_id: int, home_id: str, first: date | None, last: date | None) -> dict[str, object]:
-    if first and last and first > last:
-        first = last = None
-    return {"file_id": file_id, "home_id": home_id, "first_date": first, "last_date": last}
+    return first and min(either_way(first)), last and max(either_way(last))
 
 
 def _swap_customers(ledger: Ledger, store: ReadingStore) -> set[int]:

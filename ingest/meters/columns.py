@@ -37,6 +37,9 @@ EVERY_COLUMN, NO_COLUMN = "*", "none"
 
 _HOME, _PART = "Home named by column", "Channel named by column"
 _MAX_LABELS = 20
+_HOME_NAME = re.compile(
+    r"(?i)\b(home|house|household|flat|dwelling|customer|site|haus|woning)[ _-]*(\d+|[a-z](?![a-z]))"
+)
 # A hybrid inverter may give only the flows between the panels, the battery, the grid and the home.
 _FLOWS = {"load": r"(?i) to (home|house|load|consumers)\b", "pv": r"(?i)^(pv|solar) to "}
 
@@ -63,6 +66,7 @@ class Columns:
 def find_columns(table: RawTable, kind: str, given: Mapping[str, str], rows: str | None = None) -> Columns:
     """Find each role's column. Several columns of readings, as homes or as parts, are unpivoted first."""
     header = require_timed_header(table, "a time and a meter reading")
+    sheet = Sheet(table, header)
     column_per_home = given.get("home") == EVERY_COLUMN
     named = {role: name for role, name in given.items() if name != EVERY_COLUMN}
     if named.get("home") == NO_COLUMN:
@@ -71,33 +75,28 @@ def find_columns(table: RawTable, kind: str, given: Mapping[str, str], rows: str
     if table.readings and "value" not in chosen:
         chosen["value"] = header.names.index(table.readings)
     times = find_time_columns(table, header, chosen.get("time"))
-    unassigned = [
-        at for at, name in enumerate(header.names) if name and at not in {*times.indexes, *chosen.values()}
-    ]
+    assigned = {*times.indexes, *chosen.values()}
+    unassigned = [at for at, name in enumerate(header.names) if name and at not in assigned]
     home = chosen.get("home") if "home" in given else _home_column(table, header, times, unassigned)
     unassigned = [at for at in unassigned if at != home]
     flows = [] if column_per_home else _flows(header, unassigned, kind)
     values = [chosen["value"]] if "value" in chosen else flows
-    values = values or _value_columns(table, header, unassigned, kind, column_per_home)
+    values = values or _value_columns(sheet, unassigned, kind, column_per_home)
     names = [header.names[at] for at in values]
     if len(values) == 1:
         cells = {at: [row[at] for row in table.sample(header)] for at in unassigned if at != values[0]}
         textual = [at for at in cells if all(parse_number(cell) is None for cell in set(cells[at]))]
         unit = next((at for at in textual if _holds_units(header.names[at], cells[at])), None)
-        textual = [
-            at
-            for at in textual
-            if at != unit and (len(set(cells[at])) <= _MAX_LABELS or _PART in header.names)
-        ]
+        few_valued = [at for at in cells if len(set(cells[at])) <= _MAX_LABELS]
+        textual = [at for at in textual if at != unit and (at in few_valued or _PART in header.names)]
         labels = [at for at in textual if _holds_labels(header.names[at], cells[at])]
         if rows and not labels:
-            few = (at for at in cells if len(set(cells[at])) <= _MAX_LABELS)
-            labels = [at for at in few if _holds(Sheet(table, header), at, rows)]
+            labels = [at for at in few_valued if _has_label(sheet, at, rows)]
         notes = tuple(at for at in textual if at not in labels and not means(header.names[at], "quality"))
         is_sensor = home is not None and "home" not in given and means(header.names[home], "sensor")
         labels += [home] if home is not None and is_sensor else []
         return Columns(table, header, times, values[0], home, tuple(labels), notes, unit, names[0])
-    if len(values) in (23, 47, 49, 95) and len(times.stamp) == 1 and Sheet(table, header).bare_dates():
+    if len(values) in (23, 47, 49, 95) and len(times.stamp) == 1 and sheet.bare_dates():
         raise table.file.error(f"has {len(values)} readings a day, which fits no step. Is one missing?")
     units = {unit_in(name) for name in names}
     is_sum = values == flows or (not column_per_home and all(map(is_part, names)))
@@ -112,41 +111,37 @@ def find_columns(table: RawTable, kind: str, given: Mapping[str, str], rows: str
     labels_of |= {at: f"band {number}" for number, at in enumerate(flows, 1)}
     if len(set(labels_of.values())) < len(values):
         raise table.file.error(f"has columns of the same name among: {listed(names)}. Rename one.")
-    said = Decision("shape", "columns that add up" if is_sum else "a column for each home", listed(names, 4))
-    value_name = f"Value ({unit_name})" if unit_name else "Value"
-    long = unpivot(Sheet(table, header), kept, labels_of, _PART if is_sum else _HOME, value_name, said)
-    roles = {role: name for role, name in given.items() if role == "time" or (is_sum and role == "home")}
-    return replace(
-        find_columns(long, kind, roles if is_sum else roles | {"home": _HOME}), taken=listed(names, 4)
+    decision = Decision(
+        "shape", "columns that add up" if is_sum else "a column for each home", listed(names, 4)
     )
+    value_name = f"Value ({unit_name})" if unit_name else "Value"
+    long = unpivot(sheet, kept, labels_of, _PART if is_sum else _HOME, value_name, decision)
+    roles = {role: name for role, name in given.items() if role == "time" or (is_sum and role == "home")}
+    found = find_columns(long, kind, roles if is_sum else roles | {"home": _HOME})
+    return replace(found, taken=listed(names, 4))
 
 
 def _home_column(table: RawTable, header: Header, times: TimeColumns, unassigned: list[int]) -> int | None:
     """The column named like a home, unless it only numbers the rows or holds readings."""
-    rows = table.sample(header)
+    rows, names = table.sample(header), header.names
     distinct_stamps = len({tuple(row[at] for at in times.stamp) for row in rows})
 
     def names_homes(at: int) -> bool:
         cells = {row[at] for row in rows}
         counts_rows = len(rows) > 3 and len(cells) == len(rows) and 2 * distinct_stamps > len(rows)
-        if not means(header.names[at], "home", "sensor"):
+        if not means(names[at], "home", "sensor"):
             counts_rows = counts_rows or _is_counter(rows, at, times)
         fractions = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells) and len(cells) > 3
-        are_kinds = any(map(is_a_kind, cells)) and not means(header.names[at], "sensor")
-        is_unused = cells == {""} and means(header.names[at], "hardware")
+        are_kinds = any(map(is_a_kind, cells)) and not means(names[at], "sensor")
+        is_unused = cells == {""} and means(names[at], "hardware")
         return not (counts_rows or fractions or are_kinds or is_unused)
 
-    named = [
-        at
-        for at in unassigned
-        if means_only(header.names[at], "home", "sensor", "identifier") and names_homes(at)
-    ]
-    named = [at for at in named if means(header.names[at], "home", "sensor")] or named
-    best = min(best_named({at: header.names[at] for at in named}, avoid=["hardware"]), default=None)
+    named = [at for at in unassigned if means_only(names[at], "home", "sensor", "identifier")]
+    named = list(filter(names_homes, named))
+    named = [at for at in named if means(names[at], "home", "sensor")] or named
+    best = min(best_named({at: names[at] for at in named}, avoid=["hardware"]), default=None)
     if best is not None and not any(row[best] for row in rows):
-        raise table.file.error(
-            f"has a column '{header.names[best]}' that names no home. Fill it in or remove it."
-        )
+        raise table.file.error(f"has a column '{names[best]}' that names no home. Fill it in or remove it.")
     return best
 
 
@@ -175,22 +170,15 @@ def _flows(header: Header, unassigned: list[int], kind: str) -> list[int]:
     return flows if flows[1:] and not has_whole and any("grid" in names[at].lower() for at in flows) else []
 
 
-def _value_columns(
-    table: RawTable, header: Header, unassigned: list[int], kind: str, every: bool
-) -> list[int]:
+def _value_columns(sheet: Sheet, unassigned: list[int], kind: str, every: bool) -> list[int]:
     """The columns that best fit `kind`. More than one means homes, parts of a sum, or a tie."""
-    sheet = Sheet(table, header)
-    numeric = {
-        at: header.names[at]
-        for at in unassigned
-        if unit_in(header.names[at])
-        or (not means(header.names[at], "quality", "unit") and _holds_readings(sheet, at))
-    }
+    table, header = sheet.table, sheet.header
+    numeric = {at: header.names[at] for at in unassigned if _holds_readings(sheet, at)}
     allowed = {at: name for at, name in numeric.items() if not is_excluded(name, kind)}
     if not allowed:
         others = [name for name in numeric.values() if means(name, *MEASURED)]
-        said = frozenset().union(*map(meanings, others)) & EXCLUDED_MEANINGS[kind]
-        what = listed(sorted(said)).replace("other_fuel", "gas or water").replace("_", " ")
+        excluded = frozenset().union(*map(meanings, others)) & EXCLUDED_MEANINGS[kind]
+        what = listed(sorted(excluded)).replace("other_fuel", "gas or water").replace("_", " ")
         fix = "If one is what you want, name it with --column value=NAME."
         if others:
             cause = f"has no {kind}: its readings are of {what} ({listed(others)})"
@@ -215,9 +203,14 @@ def _is_energy(name: str) -> bool:
 
 
 def _holds_readings(sheet: Sheet, at: int) -> bool:
-    is_number = holds_numbers(sheet.table, sheet.header, at)
-    is_id = means(sheet.names[at], "identifier") and means_only(sheet.names[at], "identifier", "home")
-    return is_number and not is_id and not holds_stamps(sheet.names[at], sheet.cells(at)[:3])
+    """Whether the column is named with a unit, or holds numbers that are no flags, ids or stamps."""
+    name = sheet.names[at]
+    if unit_in(name):
+        return True
+    is_id = means(name, "identifier") and means_only(name, "identifier", "home")
+    if is_id or means(name, "quality", "unit"):
+        return False
+    return holds_numbers(sheet.table, sheet.header, at) and not holds_stamps(name, sheet.cells(at)[:3])
 
 
 def _are_homes(names: list[str]) -> bool:
@@ -227,16 +220,10 @@ def _are_homes(names: list[str]) -> bool:
     numbered = len({re.sub(r"\d+", "0", name) for name in names}) == 1
     if numbered and (len(names) > 3 or any(re.search(r"\d{3}", name) for name in names)):
         return True
-    return len({meanings(name) for name in names}) == 1 and all(
-        re.search(
-            r"(?i)\b(home|house|household|flat|dwelling|customer|site|haus|woning)[ _-]*(\d+|[a-z](?![a-z]))",
-            name,
-        )
-        for name in names
-    )
+    return len(set(map(meanings, names))) == 1 and all(map(_HOME_NAME.search, names))
 
 
-def _holds(sheet: Sheet, at: int, label: str) -> bool:
+def _has_label(sheet: Sheet, at: int, label: str) -> bool:
     return any(compact(cell) == compact(label) for (cell,) in sheet.distinct([at]))
 
 
@@ -251,10 +238,7 @@ def _holds_labels(name: str, cells: list[str]) -> bool:
     """Whether the column is named as a kind of row, or filled with words such as import and export."""
     if name == _PART or any(map(is_a_kind, set(cells))):
         return True
-    if all(map(is_missing, cells)) or (
-        means(name, "rate", "quality", "identifier") and not means(name, "label")
-    ):
+    if all(map(is_missing, cells)):
         return False
-    return means(name, "label") or 2 * sum(means(cell, *MEASURED, "electricity") for cell in cells) > len(
-        cells
-    )
+    mostly_kinds = 2 * sum(means(cell, *MEASURED, "electricity") for cell in cells) > len(cells)
+    return means(name, "label") or (mostly_kinds and not means(name, "rate", "quality", "identifier"))

@@ -53,24 +53,25 @@ def store_hours(
 
 
 def _clean(store: ReadingStore, file: MeterFile, other_unit: str | None) -> None:
-    ledger, is_pv = store.ledger, file.layout.keeps_negatives
-    if is_pv:
+    ledger = store.ledger
+    if file.layout.is_pv:
         fix_pv_signs(ledger, file)
-        store.describe_series(file)
+        file.recount(ledger.con)
     if file.series and (file.is_register or file.is_held):
         to_intervals(ledger, file)
     if file.is_register or file.is_held or any(each.channel.label for each in file.series):
         sum_parts(ledger, file)
-        store.describe_series(file)
+        file.recount(ledger.con)
         if not file.series:
             raise file.entry.file.error("has no two readings within an hour of each other.")
     check_values(ledger, file, other_unit)
-    if is_pv:
+    if file.layout.is_pv:
         add_night_zeros(store, file)
-        store.describe_series(file)
+        file.recount(ledger.con)
 
 
 def _add_series(ledger: Ledger, files: list[MeterFile]) -> set[int]:
+    """Store the files' series, with a new meter for each unknown home, and return their meters' ids."""
     con = ledger.con
     query = f"SELECT kind, home_id, meter_id FROM meters WHERE source = {literal(ledger.source)}"
     ids = {(kind, home_id): meter_id for kind, home_id, meter_id in con.execute(query).fetchall()}
@@ -108,23 +109,21 @@ def _remove_series(con: Connection, file_ids: set[int]) -> set[int]:
     return set(removed.values())
 
 
-def check_values(ledger: Ledger, file: MeterFile, other_unit: str | None = None) -> None:
+def check_values(ledger: Ledger, file: MeterFile, other_unit: str | None) -> None:
     """Refuse values that cannot be in the header's unit, unless the user's unit makes sense of them."""
     if not file.series:
         return
     huge, tiny = _implausible_homes(ledger, file)
-    stated = file.series[0].unit
-    if other_unit and other_unit != stated:
+    name, unit = file.entry.file.name, file.series[0].unit
+    if other_unit and other_unit != unit:
         if huge or tiny:
+            file.entry.decide("unit", other_unit, f"--unit says so, and the values cannot be {unit}")
+            unit = other_unit
             for series in file.series:
-                series.unit = other_unit
-            file.entry.decide("unit", other_unit, f"--unit says so, and the values cannot be {stated}")
+                series.unit = unit
             huge, tiny = _implausible_homes(ledger, file)
         else:
-            ledger.notices.append(
-                f"{file.entry.file.name}: its header says {stated}, so --unit was not used."
-            )
-    unit, name = file.series[0].unit, file.entry.file.name
+            ledger.notices.append(f"{name}: its header says {unit}, so --unit was not used.")
     if 2 * len(huge) > len(file.series) and other_unit != unit:
         smaller = "W" if UNITS[unit].is_power else "Wh"
         fix = f"pass --unit {smaller}. If it is a school or a shop, confirm the unit with --unit {unit}"
@@ -173,17 +172,13 @@ def resolve_name_collisions(ledger: Ledger, files: list[MeterFile]) -> None:
         if (key := (channel.kind, channel.home_id)) not in known:
             known[key] = _series_of_home(ledger, *key)
         same_named = [each for each in known[key] if PurePath(each[0]).parent != path.parent]
-        conflicting = next(
-            (other for other, series_id in same_named if _disagrees(ledger, file, series_id)), None
-        )
+        disagreeing = (other for other, series_id in same_named if _disagrees(ledger, file, series_id))
+        conflicting = next(disagreeing, None)
         if conflicting is None:
             known[key] += [(str(path), each.series_id) for each in file.series]
             continue
-        shared = (
-            len(PurePath(commonpath([path, conflicting])).parts)
-            if path.anchor == PurePath(conflicting).anchor
-            else 0
-        )
+        same_drive = path.anchor == PurePath(conflicting).anchor
+        shared = len(PurePath(commonpath([path, conflicting])).parts) if same_drive else 0
         home_id = "/".join([*(path.parent.parts[shared:] or path.parent.parts[-1:]), channel.home_id])
         for each in file.series:
             each.channel = replace(each.channel, home_id=home_id)

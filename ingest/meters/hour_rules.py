@@ -10,7 +10,6 @@ from flexdata.ingest.ledger import IDENTICAL, SUPERSEDED
 from flexdata.ingest.meters.series import (
     COUNTS_PER_KW_S,
     HOURS_PER_METER,
-    MAX_READING_KW,
     NO_ROW,
     StoredSeries,
     group_by_style,
@@ -21,9 +20,9 @@ from flexdata.ingest.tables.sql import Scratch, piecewise, values
 from flexdata.ingest.tables.times.stamps import HOUR_S
 from flexdata.ingest.tables.times.zones import NIGHT_MARGIN_S, NO_SUCH_TIME, UK, clock_changes, offset_at
 from flexdata.ingest.tables.values import UNITS
-from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import literal
 
+MAX_READING_KW = 1000
 TOO_LARGE = f"value implies over {MAX_READING_KW:,} kW"
 TOO_LONG = "readings are more than an hour apart"
 TOO_FEW = "less than half of its hour has readings"
@@ -150,13 +149,18 @@ def hours_by_full_rules(
     with all of an hour's readings or none. `invalid_spans` are the keys outside a customer's valid dates.
     """
     placed = scratch.save("placed", placed_readings(series, readings))
-    classified, length_s = (
-        scratch.save("classified", classified_readings(placed, series, invalid_spans)),
-        _length_s(series),
+    classified = scratch.save("classified", classified_readings(placed, series, invalid_spans))
+    scratch.con.execute(
+        f"""INSERT INTO file_rejects
+        SELECT file_id, meter_id, reason, n,
+            concat_ws(', ', home_id, make_timestamp(stamp_s::BIGINT * 1000000), value), false
+        FROM (
+            SELECT file_id, meter_id, reason, count(*) AS n, arg_min(stamp_s, position) AS stamp_s,
+                arg_min(value, position) AS value
+            FROM {classified} WHERE reason IS NOT NULL AND is_first_part AND position < {NO_ROW} GROUP BY ALL
+        ) JOIN meters USING (meter_id)"""
     )
-    _store_rejects(
-        scratch.con, f"(FROM {classified} WHERE reason IS NOT NULL AND is_first_part AND position < {NO_ROW})"
-    )
+    length_s = _length_s(series)
     return f"""(SELECT key, sum(energy) * ({length_s} / sum(seconds)) AS energy,
         sum(seconds) < {length_s} AS partial FROM {classified} WHERE reason IS NULL GROUP BY key)"""
 
@@ -170,17 +174,6 @@ def classified_readings(placed: str, series: Sequence[StoredSeries], invalid_spa
 def _length_s(series: Sequence[StoredSeries]) -> str:
     repeated = [each.low_s // HOUR_S for each in clock_changes(UK, *stamp_range(series)) if not each.forward]
     return f"if(key % {HOURS_PER_METER} IN {[-1, *repeated]}, {2 * HOUR_S}, {HOUR_S})"
-
-
-def _store_rejects(con: Connection, unused: str) -> None:
-    con.execute(
-        f"""INSERT INTO file_rejects
-        SELECT file_id, meter_id, reason, n, concat_ws(', ', home_id,
-            make_timestamp(stamp_s::BIGINT * 1000000), value), false
-        FROM (SELECT file_id, meter_id, reason, count(*) AS n, arg_min(stamp_s, position) AS stamp_s,
-            arg_min(value, position) AS value FROM {unused} GROUP BY ALL)
-        JOIN meters USING (meter_id)"""
-    )
 
 
 _CLASSIFIED = f"""

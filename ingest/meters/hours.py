@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.core.threads import map_threads
 from flexdata.ingest.ledger import Ledger
-from flexdata.ingest.meters.hour_rules import hours_by_full_rules
+from flexdata.ingest.meters.hour_rules import MAX_READING_KW, hours_by_full_rules
 from flexdata.ingest.meters.series import (
     COUNTS_PER_KW_S,
     HOURS_PER_METER,
-    MAX_READING_KW,
     StoredSeries,
     Style,
     batch_readings,
@@ -205,27 +204,24 @@ def _place(series: Sequence[StoredSeries], rows: Columns) -> _Placed:
     ids = np.array([each.series_id for each in series])
     origins = np.zeros(np.ptp(ids) + 1, np.int64)
     origins[ids - ids.min()] = [each.meter_id * HOURS_PER_METER * HOUR_S for each in series]
-    edges = _nights(style.zone, first_s, last_s)
-    shifts_s = [
-        _shift_to_uk(style, stamp_s) for stamp_s in ([edges[0] - 1, *edges[1::2]] if edges else [first_s])
-    ]
+    edges = _night_edges(style.zone, first_s, last_s)
+    day_stamps_s = [edges[0] - 1, *edges[1::2]] if edges else [first_s]
+    shifts_s = [_shift_to_uk(style, stamp_s) for stamp_s in day_stamps_s]
     # Odd periods are the nights. Each takes the shift of the days before it.
     period = np.searchsorted(edges, rows["stamp_s"], side="right")
     moment = np.repeat(shifts_s, 2)[period] + rows["stamp_s"] + origins[rows["series_id"] - ids.min()]
-    energy = np.floor(
-        rows["value"] * (unit.to_kilo * COUNTS_PER_KW_S * (step_s if unit.is_power else HOUR_S)) + 0.5
-    )
+    counts_per_unit = unit.to_kilo * COUNTS_PER_KW_S * (step_s if unit.is_power else HOUR_S)
+    energy = np.floor(rows["value"] * counts_per_unit + 0.5)
     rough = (period & 1).astype(bool) | (moment // step_s * step_s != moment) | bool(HOUR_S % style.step_s)
     rough |= (rows["length_s"] != 0) & (rows["length_s"] != step_s)
     rough |= energy > step_s * MAX_READING_KW * COUNTS_PER_KW_S
-    change_s = max(
-        (each.high_s - each.low_s for each in clock_changes(style.zone, first_s, last_s)), default=0
-    )
+    changes = clock_changes(style.zone, first_s, last_s)
+    change_s = max((each.high_s - each.low_s for each in changes), default=0)
     reach = np.int8(_REACH_HOURS + ceil(change_s / HOUR_S))
     return _Placed(moment, np.full(len(moment), step_s, np.int16), energy, rough * reach)
 
 
-def _nights(zone: str, first_s: int, last_s: int) -> list[int]:
+def _night_edges(zone: str, first_s: int, last_s: int) -> list[int]:
     """The start and end, in turn, of each span of stamps in which either this clock or the UK's changes."""
     nights = [(each.low_s, each.high_s) for each in clock_changes(zone, first_s, last_s)]
     for change in clock_changes(UK, first_s, last_s) if zone != UK else ():

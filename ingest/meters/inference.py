@@ -10,17 +10,9 @@ from flexdata.ingest.meters.series import MeterFile, Series, batch_readings, row
 from flexdata.ingest.summary import Decision
 from flexdata.ingest.tables.batching import batches
 from flexdata.ingest.tables.sql import one_of, piecewise, values
+from flexdata.ingest.tables.times import zones
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, format_duration
-from flexdata.ingest.tables.times.zones import (
-    ASSUMED_UK,
-    NIGHT_MARGIN_S,
-    OWN_OFFSETS,
-    UK,
-    clock_changes,
-    infer_zone,
-    stated_zone,
-    zone_decision,
-)
+from flexdata.ingest.tables.times.zones import ASSUMED_UK, NIGHT_MARGIN_S, OWN_OFFSETS, UK
 from flexdata.ingest.tables.values import UNITS, listed
 from flexdata.ingest.tables.vocabulary import means
 from flexdata.warehouse.tables import literal, scalar
@@ -52,9 +44,7 @@ def infer_steps(ledger: Ledger, file: MeterFile, earlier: Sequence[MeterFile]) -
         gap_s, count = found.get(series.series_id, (0, 0))
         series.step_s = series.channel.step_s or _own_step(file, gap_s, count, usual_s)
     if file.series:
-        steps = listed(
-            format_duration(step_s) for step_s in sorted({series.step_s for series in file.series})
-        )
+        steps = listed(map(format_duration, sorted({series.step_s for series in file.series})))
         why = "the start and end of each row" if file.layout.times.end else "the gaps between stamps"
         file.entry.decide("step", steps, f"from {why}" if weights else "that is the step of this format")
     if file.layout.stamps_are_assumed and 2 * sum(map(_ends_at_midnight, file.series)) > len(file.series):
@@ -78,10 +68,9 @@ def _is_logged_on_change(file: MeterFile, commonest_gaps: Counter[int], gaps: in
     most = 0.8 if max(commonest_gaps, default=0) < 300 else 0.4
     uneven = gaps >= 10 and 0 < commonest_gaps.total() < most * gaps
     metered = set(commonest_gaps) <= {900, 1800, HOUR_S} and commonest_gaps.total() > 0.2 * gaps
+    is_power = all(UNITS[each.unit].is_power for each in file.series)
     header_says = gaps > 0 and means(file.layout.times.name, "on_change")
-    return (header_says or (uneven and not metered)) and all(
-        UNITS[each.unit].is_power for each in file.series
-    )
+    return is_power and (header_says or (uneven and not metered))
 
 
 def _own_step(file: MeterFile, gap_s: int, count: int, usual_s: int) -> int:
@@ -103,11 +92,11 @@ def infer_zones(ledger: Ledger, files: Sequence[MeterFile], given: str | None) -
     for home_id, zone in ledger.con.execute(query).fetchall() + fresh if undecided else ():
         proven.setdefault(home_id, set()).add(zone)
     for file in undecided:
-        zones = {zone for series in file.series for zone in proven.get(series.channel.home_id, ())}
-        if len(zones) == 1:
-            (zone,) = zones
+        shown = {zone for series in file.series for zone in proven.get(series.channel.home_id, ())}
+        if len(shown) == 1:
+            (zone,) = shown
             why = "a clock change in another file of the same home shows it"
-            _set_zone(file, zone, zone_decision(zone, why))
+            _set_zone(file, zone, zones.zone_decision(zone, why))
         else:
             _set_zone(file, *(file.layout.usual_zone or (UK, ASSUMED_UK)))
     for file in files:
@@ -131,7 +120,7 @@ def _commonest_gaps(
             WINDOW in_time AS (PARTITION BY series_id ORDER BY stamp_s)
         )""",
     )
-    detect_register(ledger, file, gaps)
+    _detect_register(ledger, file, gaps)
     gaps = f"(FROM {gaps} WHERE gap_s > 0)"
     # Where many readings are missing, a double gap can be commoner than the step itself.
     rows = ledger.con.execute(
@@ -151,9 +140,8 @@ def _follow_changes_of_step(
     ledger: Ledger, file: MeterFile, gaps: str, commonest: dict[int, tuple[int, int]]
 ) -> None:
     """Give its own step to each day that keeps another, as after a switch to half-hourly readings."""
-    steps = values(
-        {"series_id": "INTEGER", "step_s": "BIGINT"}, [(key, gap_s) for key, (gap_s, _) in commonest.items()]
-    )
+    usual = [(series_id, gap_s) for series_id, (gap_s, _) in commonest.items()]
+    steps = values({"series_id": "INTEGER", "step_s": "BIGINT"}, usual)
     days = ledger.con.execute(
         f"""SELECT series_id, day, gap_s FROM (
             SELECT series_id, day, gap_s, count(*) AS n, sum(n) OVER (PARTITION BY series_id, day) AS total
@@ -202,12 +190,12 @@ def _earlier_step(ledger: Ledger, home_id: str, earlier: Sequence[MeterFile]) ->
 
 
 def _infer_own_zone(ledger: Ledger, file: MeterFile, given: str | None) -> bool:
-    near = partial(_nights, ledger, file)
+    near = partial(_stamps_near_changes, ledger, file)
     if all(series.has_offsets for series in file.series):
         _set_zone(file, "UTC", OWN_OFFSETS)
-    elif stated := stated_zone(file.entry.file, file.layout.times.zone_text, given):
+    elif stated := zones.stated_zone(file.entry.file, file.layout.times.zone_text, given):
         _set_zone(file, *stated)
-    elif shown := infer_zone(file.entry.file, near, mark_end=file.layout.stamps_mark_end):
+    elif shown := zones.infer_zone(file.entry.file, near, mark_end=file.layout.stamps_mark_end):
         _set_zone(file, *shown, proven=True)
     else:
         return False
@@ -220,9 +208,9 @@ def _set_zone(file: MeterFile, zone: str, decision: Decision, *, proven: bool = 
         series.zone, series.zone_is_proven = ("UTC", False) if series.has_offsets else (zone, proven)
 
 
-def _nights(ledger: Ledger, file: MeterFile, zone: str) -> list[list[int]]:
+def _stamps_near_changes(ledger: Ledger, file: MeterFile, zone: str) -> list[list[int]]:
     """For each series, its stamps around the zone's clock changes."""
-    nights = clock_changes(zone, *stamp_range(file.series))
+    nights = zones.clock_changes(zone, *stamp_range(file.series))
     edges = [at for e in nights for at in (e.low_s - NIGHT_MARGIN_S, e.high_s + NIGHT_MARGIN_S + 1)]
     if not edges:
         return []
@@ -236,7 +224,7 @@ def _nights(ledger: Ledger, file: MeterFile, zone: str) -> list[list[int]]:
     return [sorted(stamps) for (stamps,) in ledger.con.execute(query).fetchall()]
 
 
-def detect_register(ledger: Ledger, file: MeterFile, gaps: str) -> None:
+def _detect_register(ledger: Ledger, file: MeterFile, gaps: str) -> None:
     """Set `is_register` if the values hardly ever fall. `gaps` gives each reading's `gap` and `rise`."""
     rows = ledger.con.execute(
         f"""SELECT series_id, count_if(gap > 0), sum(gap) / {DAY_S}, count_if(gap = 0 AND rise <> 0),

@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 from flexdata.ingest.ledger import Ledger
-from flexdata.ingest.meters.readings import ReadingStore
 from flexdata.ingest.meters.series import MeterFile, Series, rows_of
 from flexdata.ingest.tables.batching import grouped
 from flexdata.ingest.tables.scanner import BAD_VALUE
 from flexdata.ingest.tables.values import listed, unit_in
-from flexdata.ingest.tables.vocabulary import MEASURED, best_named, meanings, means, means_only, terms
+from flexdata.ingest.tables.vocabulary import MEASURED, best_named, means, means_only, terms
 from flexdata.warehouse.tables import scalar
 
 _Key = TypeVar("_Key")
@@ -22,9 +21,7 @@ _WANTED = {"load": ("consumption", "import", "total", "home"), "pv": ("generatio
 
 def is_excluded(name: str, kind: str) -> bool:
     """Whether the name rules out `kind`. `Day rate` is a price, but `Day rate (kWh)` is energy."""
-    return not meanings(name).isdisjoint(EXCLUDED_MEANINGS[kind]) or (
-        means(name, "rate") and not unit_in(name)
-    )
+    return means(name, *EXCLUDED_MEANINGS[kind]) or (means(name, "rate") and not unit_in(name))
 
 
 def is_part(name: str) -> bool:
@@ -52,9 +49,9 @@ def _differ_in_a_word(name: str, part: str) -> bool:
     return len(own) == len(other) and [own[word] for word in own.keys() - other.keys()] == [frozenset()]
 
 
-def choose_rows(store: ReadingStore, file: MeterFile, kind: str) -> None:
+def choose_rows(ledger: Ledger, file: MeterFile, kind: str) -> None:
     """Keep the series whose labels best say `kind`. Only the whole file shows which labels there are."""
-    ledger, labels = store.ledger, sorted({each.channel.label for each in file.series})
+    labels = sorted({each.channel.label for each in file.series})
     if not any(labels):
         return
     best = best_for({label: label for label in labels}, kind)
@@ -77,14 +74,12 @@ def choose_rows(store: ReadingStore, file: MeterFile, kind: str) -> None:
             each.channel = replace(each.channel, home_id=file.entry.file.stem)
     if len(best) > 1 and not all(map(is_part, best)):
         if are_sensors or _series_overlap(ledger, file):
-            fix = "Choose one with --rows LABEL."
-            raise file.entry.file.error(
-                f"has several kinds of row that could be the {kind}: {listed(best)}. {fix}"
-            )
+            cause = f"has several kinds of row that could be the {kind}: {listed(best)}"
+            raise file.entry.file.error(f"{cause}. Choose one with --rows LABEL.")
         for first, *others in _by_home(file):
             alike = rows_of(e for e in others if (e.unit, e.has_offsets) == (first.unit, first.has_offsets))
             ledger.con.execute(f"UPDATE meter_readings SET series_id = {first.series_id} WHERE {alike}")
-        store.describe_series(file)
+        file.recount(ledger.con)
 
 
 def _drop_all_but(ledger: Ledger, file: MeterFile, labels: list[str]) -> None:

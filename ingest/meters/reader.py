@@ -26,11 +26,11 @@ from flexdata.ingest.tables.files.text import JOINER, is_windows_1252
 from flexdata.ingest.tables.shapes import METER_SHAPES, reshaped
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.shapes.times import UTC_MARK_IGNORED
-from flexdata.ingest.tables.table import Header, RawTable, find_header, open_table
+from flexdata.ingest.tables.table import RawTable, find_header, open_table
 from flexdata.ingest.tables.times.stamps import DateOrder
 from flexdata.ingest.tables.times.zones import zone_decision
 from flexdata.ingest.tables.values import UNITS, compact, is_missing, is_unit, listed, unit_in
-from flexdata.ingest.tables.vocabulary import means, means_only, terms
+from flexdata.ingest.tables.vocabulary import means, means_only, read_toml, terms
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
 
 _FOREIGN_OFFSET = r":\d\d(\.\d+)? ?(?!\+0[01](:?00)?$|-00)[-+]\d\d(:?\d\d)?$"
@@ -41,25 +41,17 @@ class _Format:
     """The unit, zone and stamps of a published format, which is recognised by its column names."""
 
     name: str
-    columns: tuple[str, ...]
+    columns: list[str]
     unit: str | None = None
     zone: str | None = None
     stamps: Stamps | None = None
 
 
-_FORMATS = (
-    _Format("Low Carbon London", ("LCLid",), zone="UTC", stamps="start"),
-    _Format("the Octopus API", ("consumption", "interval_start", "interval_end"), unit="kWh"),
-    _Format("n3rgy", ("primaryValue", "timestamp"), zone="UTC", stamps="end"),
-    _Format("n3rgy", ("timestamp (UTC)", "energyConsumption (kWh)"), stamps="end"),
-    _Format("Enedis", ("Horodate", "Valeur"), stamps="end"),
-    _Format("Enedis", ("usage_point_id", "interval_length"), stamps="end"),
-    _Format("no known format", ()),
-)
+_FORMATS = [_Format(**each) for each in read_toml("formats")["meter"]]
 
 
 @dataclass(frozen=True)
-class _Request:
+class _MeterOptions:
     kind: str
     unit: str | None
     home: str | None
@@ -114,7 +106,7 @@ def ingest_meter(
         raise unknown("kind", kind, EXCLUDED_MEANINGS)
     options = time_options(timezone, dates, stamps)
     roles = column_roles(columns, ("time", "value", "home"))
-    request = _Request(kind, unit and match_choice("unit", unit, UNITS), home, roles, stamps, rows)
+    request = _MeterOptions(kind, unit and match_choice("unit", unit, UNITS), home, roles, stamps, rows)
     settings = asdict(request) | asdict(options)
     with ingesting(warehouse, "meter", paths, settings, memory_gb, progress, dry_run=dry_run) as ledger:
         store = ReadingStore(ledger, options)
@@ -123,7 +115,7 @@ def ingest_meter(
         return ledger.close(first_rows=FIRST_READINGS)
 
 
-def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
+def _read(store: ReadingStore, table: RawTable, request: _MeterOptions) -> None:
     """Find one file's layout and store its readings, unless the same part of it was read before."""
     if find_header(table, COLUMNS):
         raise table.file.error("is a CLNR file. Read it with `flexdata ingest clnr`.")
@@ -137,14 +129,11 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
 
     def stays(earlier: Record) -> bool:
         """Whether the earlier read took another column or kind of row, for another meter."""
-        earlier_options = json.loads(earlier.options)
-        before, now = (
-            each.rsplit(" of ", 1 if found.home is None else 0)[0] for each in (earlier.part, part)
-        )
-        return before != now and (earlier_options["kind"], earlier_options["home"]) != (
-            request.kind,
-            request.home,
-        )
+        options = json.loads(earlier.options)
+        is_other_meter = (options["kind"], options["home"]) != (request.kind, request.home)
+        taken_before = earlier.part.rsplit(" of ", 1)[0] if found.home is None else earlier.part
+        taken_now = part.rsplit(" of ", 1)[0] if found.home is None else part
+        return is_other_meter and taken_before != taken_now
 
     if record := ledger.earlier_read(table.file, part):
         ledger.skip(table.file, record, stays)
@@ -154,9 +143,8 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
     mark_end, stamps = stamps_decision(found.times, request.stamps or known.stamps)
     if known.stamps and not request.stamps and not found.times.end:
         stamps = Decision("stamps", stamps.choice, f"that is how {known.name} writes them")
-    keys = tuple(
-        dict.fromkeys(at for at in (found.home, *found.labels, *found.notes, found.unit) if at is not None)
-    )
+    descriptive = (found.home, *found.labels, *found.notes, found.unit)
+    keys = tuple(dict.fromkeys(at for at in descriptive if at is not None))
 
     def channel_of(key: str) -> Channel | Reject:
         cells = dict(zip(keys, map(found.table.name_in, key.split(JOINER)), strict=False))
@@ -176,7 +164,7 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
         usual_zone=(known.zone, zone_decision(known.zone, why)) if known.zone else None,
         usual_step_s=1800 if re.search(r"/ ?hh\b|half.?hour", name, re.IGNORECASE) else None,
         stamps_are_assumed=stamps.why.startswith("assumed") and not means(found.times.name, "start"),
-        keeps_negatives=request.kind == "pv",
+        is_pv=request.kind == "pv",
         may_be_held=not found.times.end,
         spare_columns=None if request.rows == LATER_ROWS else spare,
         has_sensors=found.home in found.labels,
@@ -187,7 +175,7 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
     if not file.series:
         reasons = listed(entry.rejects, 4)
         raise table.file.error(f"has no rows of {request.kind}: {reasons}. To take some, pass --rows LABEL.")
-    choose_rows(store, file, request.kind)
+    choose_rows(ledger, file, request.kind)
     if (below := entry.rejects.get(NEGATIVE)) and 20 * below.rows > entry.rows_read:
         ledger.notices.append(f"{table.file.name} is often below zero, so may be net of export and not load.")
     why = "--column says so" if "value" in request.columns else "no other column fits better"
@@ -195,7 +183,11 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
     if unit is None or found.unit is not None:
         unit = Decision("unit", listed(sorted({each.unit for each in file.series})), "its rows state it")
     entry.decisions += [*found.table.decisions, unit, stamps]
-    entry.decisions.append(_home_decision(header, found.home, request.home))
+    if found.home is None:
+        why = "--home says so" if request.home else "no column names a home"
+        entry.decide("homes", request.home or "the file's name", why)
+    else:
+        entry.decide("homes", f"column '{header.names[found.home]}'", "it names them")
     why = f"they were not read as the {request.kind}; --column value=NAME takes one"
     entry.decisions += Sheet(found.table, header).unused_columns(used, why)
     _report_overruled(ledger, found, request)
@@ -204,7 +196,7 @@ def _read(store: ReadingStore, table: RawTable, request: _Request) -> None:
     ledger.end(entry)
 
 
-def _report_overruled(ledger: Ledger, found: Columns, request: _Request) -> None:
+def _report_overruled(ledger: Ledger, found: Columns, request: _MeterOptions) -> None:
     """Say where the file's homes overrule `--home`, and where its stamps are not kept as written."""
     table = found.table
     if request.home and found.home is not None:
@@ -219,7 +211,7 @@ def _report_overruled(ledger: Ledger, found: Columns, request: _Request) -> None
 
 
 def _channel(
-    found: Columns, request: _Request, cells: Mapping[int, str], only_home: str, unit: str | None
+    found: Columns, request: _MeterOptions, cells: Mapping[int, str], only_home: str, unit: str | None
 ) -> Channel | Reject:
     """What the rows with these cells of home, labels and unit measure."""
     home_id = only_home if found.home is None else cells[found.home]
@@ -238,12 +230,12 @@ def _channel(
         if not unit_in(own):
             return Reject(f"'{own}' is not a unit of electrical energy or power", 0, home_id, skipped=True)
         unit = unit_in(own)
-    return (
-        Channel(request.kind, home_id, unit, label=label) if unit else Reject("unit is missing", 0, home_id)
-    )
+    if not unit:
+        return Reject("unit is missing", 0, home_id)
+    return Channel(request.kind, home_id, unit, label=label)
 
 
-def _refuse_other_quantity(found: Columns, request: _Request) -> None:
+def _refuse_other_quantity(found: Columns, request: _MeterOptions) -> None:
     """Refuse gas or export. Suppliers use the same header for them, so titles and the name count too."""
     file, name = found.table.file, found.header.names[found.value]
     if means(name, "other_fuel"):
@@ -257,10 +249,8 @@ def _refuse_other_quantity(found: Columns, request: _Request) -> None:
         is_gas = any(word == "gas" for word, _ in said) and not means(f"{text} {name}", "electricity")
         # In English, an export may just be a download.
         is_export = any("export" in each and not re.match("e(x|ks)port", word) for word, each in said)
-        says_more = not means_only(text, *plain) or means(
-            f"{text} {name}", "consumption", "import", "generation"
-        )
-        if is_gas or (is_export and not says_more):
+        names_another_flow = means(f"{text} {name}", "consumption", "import", "generation")
+        if is_gas or (is_export and means_only(text, *plain) and not names_another_flow):
             what = "gas" if is_gas else "export"
             raise OtherQuantityError(
                 f"{file.name} is named as {what} ('{text}'). If it is {request.kind}, "
@@ -289,10 +279,3 @@ def _unit(found: Columns, given: str | None, known: _Format) -> Decision | None:
         return Decision("unit", known.unit, f"assumed, as it is the unit of {known.name}")
     cause = "does not give" if header.rows_above_data else "has no header to give"
     raise table.file.error(f"{cause} the unit of '{found.taken}'. Say which with --unit kWh, Wh, kW or W.")
-
-
-def _home_decision(header: Header, home: int | None, given: str | None) -> Decision:
-    if home is not None:
-        return Decision("homes", f"column '{header.names[home]}'", "it names them")
-    why = "--home says so" if given else "no column names a home"
-    return Decision("homes", given or "the file's name", why)

@@ -17,7 +17,6 @@ from flexdata.ingest.tables.times.zones import UK
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import scalar
 
-MAX_READING_KW = 1000
 # Energy is counted in whole millionths of a joule, so that its sum is exact in any order.
 COUNTS_PER_KW_S = 1e9
 # A meter and an hour since 1970 on the UK clock make one key, which is quicker to group by than two.
@@ -45,6 +44,7 @@ class Layout:
 
     `channel_of` is given each distinct key: the cells of `key_columns` joined, or what the SQL `key` gives.
     `spare_columns` might tell apart rows for one time. With None, the later of such rows is always kept.
+    `may_be_held` allows power that is logged on change. With `has_sensors`, the homes' column names sensors.
     """
 
     header: Header
@@ -58,7 +58,7 @@ class Layout:
     usual_zone: tuple[str, Decision] | None = None
     usual_step_s: int | None = None
     stamps_are_assumed: bool = False
-    keeps_negatives: bool = False
+    is_pv: bool = False
     named_by_file: bool = False
     spare_columns: tuple[str, ...] | None = None
     has_sensors: bool = False
@@ -101,6 +101,15 @@ class MeterFile:
     def row_filter(self) -> str:
         """An SQL condition that selects this file's rows of meter_readings."""
         return rows_of(self.series)
+
+    def recount(self, con: Connection) -> None:
+        """Update each series' count and range of readings, and drop any that has none."""
+        query = f"""SELECT series_id, count(*), min(stamp_s), max(stamp_s)
+            FROM meter_readings WHERE {self.row_filter} GROUP BY series_id"""
+        found = {row[0]: row[1:] for row in con.execute(query).fetchall()}
+        self.series = [series for series in self.series if series.series_id in found]
+        for series in self.series:
+            series.readings, series.first_stamp_s, series.last_stamp_s = found[series.series_id]
 
 
 class Style(NamedTuple):

@@ -41,13 +41,13 @@ def _continues(earlier: RawFile, later: RawFile, is_row: Callable[[Row], bool]) 
 
 
 def _joined(run: list[RawFile]) -> RawFile:
-    first, signature = run[0], "+".join(file.signature for file in run)
-    name = f"{first.name} (with the pieces up to {run[-1].basename})"
+    name = f"{run[0].name} (with the pieces up to {run[-1].basename})"
+    signature, size = "+".join(file.signature for file in run), sum(file.size for file in run)
 
     def opened() -> IO[bytes]:
         return io.BufferedReader(_Chain(run), 2**16)
 
-    return RawFile(name, first.key, signature, sum(file.size for file in run), opened, named=True)
+    return RawFile(name, run[0].key, signature, size, opened, named=True)
 
 
 class _Chain(io.RawIOBase):

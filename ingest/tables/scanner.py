@@ -7,7 +7,7 @@ Python parsers in `values` and `stamps`, so a large file is read by the same rul
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,9 @@ from flexdata.ingest.tables.batching import prefetch
 from flexdata.ingest.tables.files.text import JOINER, MAX_LINE_BYTES, QUOTED_SEPARATOR
 from flexdata.ingest.tables.sql import Scratch, values
 from flexdata.ingest.tables.table import Header, RawTable
+from flexdata.ingest.tables.times import stamps
 from flexdata.ingest.tables.times.columns import stamp_text
-from flexdata.ingest.tables.times.stamps import (
-    DAY_S,
-    LAST_S,
-    DateEvidence,
-    DateOrder,
-    gives_utc,
-    parse_stamp,
-    shows_order,
-    strptime_format,
-)
+from flexdata.ingest.tables.times.stamps import DAY_S, LAST_S, DateEvidence, DateOrder
 from flexdata.ingest.tables.values import compact, is_missing, parse_number, shorten
 from flexdata.warehouse.tables import literal
 
@@ -63,8 +55,7 @@ class ScanSpec:
 
     @property
     def columns(self) -> set[int]:
-        stamps = (index for each in self.stamps.values() for index in each)
-        return {*self.numbers.values(), *stamps, *self.key_columns}
+        return {*self.numbers.values(), *chain(*self.stamps.values()), *self.key_columns}
 
 
 @dataclass(frozen=True)
@@ -91,6 +82,7 @@ class Scanner:
         self, scratch: Scratch, table: RawTable, header: Header, spec: ScanSpec, order: DateOrder = "dmy"
     ) -> None:
         self.evidence = DateEvidence()
+        self._lines_done = 0
         self._scratch, self._table, self._names = scratch, table, header.names
         self._header, self._spec, self._order = header, spec, order
         self.decimal_mark = table.decimal_mark(header, spec.numbers.values())
@@ -103,23 +95,17 @@ class Scanner:
 
     def blocks(self, chunks: Iterator[bytes]) -> Iterator[Block]:
         """Scan the chunks. Unpacking, parsing and the caller's work overlap, each a block behind the last."""
-        position = 0
         with prefetch(self._spooled(chunks)) as spooled, prefetch(self._parsed(spooled)) as parsed_blocks:
             for parsed, share_done in parsed_blocks:
-                numbered = f"(SELECT file_row_number + {position} AS position, * FROM {parsed})"
-                lines, unusual = self._counts(parsed)
-                yield self._block(numbered, lines, unusual, share_done)
-                position += lines
+                numbered = f"(SELECT file_row_number + {self._lines_done} AS position, * FROM {parsed})"
+                yield self._block(numbered, share_done)
 
     def numbered_block(self, lines: bytes) -> Block:
         """Scan lines picked from the table, each with its position put before it as one more cell."""
         path = self._scratch.folder / "numbered.csv"
         path.write_bytes(lines)
         numbered = self._scratch.save("numbered", self._parsing(path, numbered=True))
-        return self._block(numbered, *self._counts(numbered), self._table.file.share_read)
-
-    def _counts(self, parsed: str) -> tuple[int, int]:
-        return self._fetch(f"SELECT count(*), count(cells) FROM {parsed}")[0]
+        return self._block(numbered, self._table.file.share_read)
 
     def _spooled(self, chunks: Iterator[bytes]) -> Iterator[tuple[Path, float]]:
         for turn in count():
@@ -141,7 +127,7 @@ class Scanner:
 
     def _usual_format(self, columns: tuple[int, ...]) -> str | None:
         texts = (" ".join(row[index] for index in columns) for row in self._table.sample(self._header)[:20])
-        formats = [strptime_format(text, self._order) for text in texts]
+        formats = [stamps.strptime_format(text, self._order) for text in texts]
         usual = max(formats, key=formats.count, default=None)
         return usual.replace(" ", JOINER) if usual and len(columns) > 1 else usual
 
@@ -177,14 +163,15 @@ class Scanner:
             cell = f"translate({cell}, ',{QUOTED_SEPARATOR}.', '..?')"
         return f"try_cast({cell} AS DOUBLE)"
 
-    def _block(self, numbered: str, lines: int, unusual: int, share_done: float) -> Block:
+    def _block(self, numbered: str, share_done: float) -> Block:
+        lines, unusual = self._fetch(f"SELECT count(*), count(cells) FROM {numbered}")[0]
+        self._lines_done += lines
         usual_format = self.formats.get(self._first_stamp) or "%Y"
-        usual = f"""SELECT position, key, {gives_utc(usual_format)} AS is_utc, {self._outputs}
+        usual = f"""SELECT position, key, {stamps.gives_utc(usual_format)} AS is_utc, {self._outputs}
             FROM {numbered} WHERE cells IS NULL"""
-        if shows_order(usual_format):
+        if stamps.shows_order(usual_format):
             query = f"SELECT {self._first_stamp} // {DAY_S}, count(*) FROM ({usual}) GROUP BY 1"
-            for day, rows in self._fetch(query):
-                self.evidence.add_day(day, self._order, rows)
+            self.evidence.add_days(self._fetch(query), self._order)
         if not unusual:
             return Block(f"({usual})", f"({usual} LIMIT 0)", lines, [], share_done)
         reparsed = self._reparsed(numbered)
@@ -194,13 +181,9 @@ class Scanner:
         )
         blank = sum(rows for reason, rows, _ in rejects if reason == _BLANK)
         valid = f"SELECT position, key, is_utc, {self._outputs} FROM {reparsed} WHERE reason IS NULL"
-        text_valued = (
-            f"(FROM {reparsed} WHERE reason IN ({literal(NO_VALUE)}, {literal(BAD_VALUE)}) AND is_text)"
-        )
+        worded = f"(FROM {reparsed} WHERE reason IN ({literal(NO_VALUE)}, {literal(BAD_VALUE)}) AND is_text)"
         rejects = [each for each in rejects if each[0] != _BLANK]
-        return Block(
-            f"({usual} UNION ALL {valid})", f"({valid})", lines - blank, rejects, share_done, text_valued
-        )
+        return Block(f"({usual} UNION ALL {valid})", f"({valid})", lines - blank, rejects, share_done, worded)
 
     def _reparsed(self, numbered: str) -> str:
         """The unusual rows as Python parses them, each with a `reason` if it is rejected."""
@@ -209,9 +192,8 @@ class Scanner:
         # A number that DuckDB could read needs no second look.
         texts = {name: f"if(isfinite({name}), NULL, {part[at]})" for name, at in spec.numbers.items()}
         read = {name: f"if(isfinite({name}), {name}, NULL)" for name in spec.numbers}
-        texts |= {
-            name: f" || '{JOINER}' || ".join(map(part.__getitem__, at)) for name, at in spec.stamps.items()
-        }
+        for name, columns in spec.stamps.items():
+            texts[name] = f" || '{JOINER}' || ".join(part[at] for at in columns)
         rows = self._scratch.save(
             "unusual",
             f"""SELECT position, key, cells, {part[max(spec.columns)]} IS NULL AS too_few,
@@ -248,7 +230,7 @@ class Scanner:
             cells = [self._table.restore(cell) for cell in text.split(JOINER)]
             if name in self._spec.stamps:
                 self.evidence.add(stamp_text(cells), times)
-                stamp = parse_stamp(stamp_text(cells), self._order)
+                stamp = stamps.parse_stamp(stamp_text(cells), self._order)
                 found.append((text, *stamp) if stamp else (text, None, False))
             else:
                 found.append((text, parse_number(" ".join(cells), self.decimal_mark), is_missing(cells[0])))

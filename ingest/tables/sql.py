@@ -1,12 +1,10 @@
 """SQL fragments and temporary results that the readers share."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from flexdata.core.scratch import scratch_folder
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import Columns, execute_on, literal
 
@@ -37,16 +35,6 @@ class Scratch:
 
     def _rows(self, name: str) -> str:
         return f"read_parquet({self._path(name)}, hive_partitioning = false)"
-
-
-@contextmanager
-def scratch_space(con: Connection) -> Iterator[Scratch]:
-    # A path may be read again with new contents within the same second.
-    con.execute("SET enable_external_file_cache = false")
-    # Joins here are written with the large side first. DuckDB cannot judge the size of `values`.
-    con.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
-    with scratch_folder() as folder:
-        yield Scratch(con, folder)
 
 
 def values(types: Mapping[str, str], rows: Iterable[Sequence[object]]) -> str:

@@ -22,6 +22,7 @@ from flexdata.ingest.tables.values import (
     shorten,
     unambiguous_mark,
 )
+from flexdata.ingest.tables.vocabulary import read_toml
 
 if TYPE_CHECKING:
     import polars as pl
@@ -32,19 +33,6 @@ Row: TypeAlias = list[str]
 HEAD_ROWS = 400
 MAX_TITLE_ROWS = 300
 _MAX_SEARCHED_BYTES = 8_000_000
-
-_UNSUPPORTED = {
-    rb"%PDF": "a PDF document",
-    rb"7z\xbc\xaf": "a 7-Zip archive, which must be unpacked first",
-    rb"Rar!": "a RAR archive, which must be unpacked first",
-    rb"BZh\d1AY": "a bzip2 archive, which must be unpacked first",
-    rb"\xfd7zXZ": "an xz archive, which must be unpacked first",
-    rb"\x28\xb5\x2f\xfd": "a Zstandard archive, which must be unpacked first",
-    rb".{257}ustar": "a tar archive, which must be unpacked first",
-    rb"\x1f\x8b": "compressed twice, and must be unpacked first",
-    rb".{8}DUCK|SQLite format": "a database",
-    rb"\x89PNG|\xff\xd8\xff": "a picture",
-}
 
 
 @dataclass(frozen=True)
@@ -95,7 +83,9 @@ class RawTable:
         columns = list(columns)
         cells = {row[index] for index in columns for row in self.sample(header)}
         marks, searched = {".", ",", text.QUOTED_SEPARATOR} - {self.separator}, 0
-        for chunk in () if unambiguous_mark(cells) or len(self.head) < HEAD_ROWS else self.body(header):
+        if unambiguous_mark(cells) or len(self.head) < HEAD_ROWS:
+            return decimal_mark(cells, self.separator)
+        for chunk in self.body(header):
             if any(mark.encode() in chunk for mark in marks) or not decimal_mark(cells, self.separator):
                 rows = (line.split(self.separator) for line in chunk.decode().split("\n"))
                 found = {row[index] for row in rows for index in columns if index < len(row)}
@@ -156,8 +146,8 @@ class RawTable:
 def open_table(file: RawFile, wanted: Sequence[str] = ()) -> RawTable:
     """Open a file, telling its format from its contents. Stata and SPSS give only the `wanted` columns."""
     head = file.head()
-    for signature, what in _UNSUPPORTED.items():
-        if re.match(signature, head, re.DOTALL):
+    for signature, what in read_toml("formats")["unsupported"].items():
+        if re.match(signature.encode(), head, re.DOTALL):
             raise file.wrong_kind(f"is {what}. Expected a table such as a CSV file.")
     if head[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"$FL2", b"$FL3") or _is_stata(file, head):
         from flexdata.ingest.tables.files.binary import frame_lines
@@ -166,7 +156,7 @@ def open_table(file: RawFile, wanted: Sequence[str] = ()) -> RawTable:
     encoding = text.wide_encoding(head)
     start = text.decode(head, encoding)
     if start.lstrip().startswith("<") and "naesb.org/espi" in start:
-        return replace(table_in_memory(file, green_button_lines(file)), decisions=(GREEN_BUTTON,))
+        return table_in_memory(file, green_button_lines(file), GREEN_BUTTON)
     _check_text(file, start)
     if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', start) or file.suffix in (".json", ".jsonl"):
         return table_in_memory(file, json_lines(file, text.decode(file.whole("a JSON file"), encoding)))
@@ -209,8 +199,8 @@ def table_of_lines(file: RawFile, separator: str, lines: Callable[[], Iterator[b
     return RawTable(file, separator, lines, head)
 
 
-def table_in_memory(file: RawFile, tab_separated: bytes) -> RawTable:
-    return table_of_lines(file, "\t", lambda: iter([tab_separated]))
+def table_in_memory(file: RawFile, tab_separated: bytes, *decisions: Decision) -> RawTable:
+    return replace(table_of_lines(file, "\t", lambda: iter([tab_separated])), decisions=decisions)
 
 
 def _cells(line: str, separator: str) -> Row:
@@ -254,16 +244,13 @@ def read_small_table(
 
     with found_files(path) as files:
         if len(files) > 1:
-            raise FlexdataError(
-                f"{path} holds several files ({listed(file.basename for file in files)}). Name one."
-            )
+            names = listed(file.basename for file in files)
+            raise FlexdataError(f"{path} holds several files ({names}). Name one.")
         table = open_table(files[0])
         header = find_header(table, required_columns)
         if header is None:
-            raise table.file.error(
-                f"lacks the columns {', '.join(missing_columns(table, required_columns))}. It starts: "
-                f"{table.first_line()}"
-            )
+            missing = ", ".join(missing_columns(table, required_columns))
+            raise table.file.error(f"lacks the columns {missing}. It starts: {table.first_line()}")
         rows = _data_rows(table, header)
     spellings = {compact(name): name for name in (*required_columns, *optional_columns)}
     columns: dict[str, list[str | None]] = {}
@@ -279,9 +266,8 @@ def _data_rows(table: RawTable, header: Header) -> list[Row]:
     width, rows = len(header.names), []
     for row in table.rows(header):
         if any(row[width:]):
-            raise table.file.error(
-                f"has a row with more cells than its header: {shorten(table.separator.join(row))}"
-            )
+            line = shorten(table.separator.join(row))
+            raise table.file.error(f"has a row with more cells than its header: {line}")
         if row != header.names:
             rows.append(row + [""] * (width - len(row)))
     if not rows:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from flexdata.ingest.tables.values import clean
 
@@ -106,10 +106,9 @@ def _word_terms(word: str) -> list[tuple[str, frozenset[str]]]:
     found = frozenset(
         meaning for stem, meaning in stems if not any(stem != other and stem in other for other, _ in stems)
     )
-    parts = None if found or len(word) > _LONGEST_JOINED else _split(word)
-    return (
-        [(part, _meanings_by_term().get(part, frozenset())) for part in parts] if parts else [(word, found)]
-    )
+    if found or len(word) > _LONGEST_JOINED or not (parts := _split(word)):
+        return [(word, found)]
+    return [(part, _meanings_by_term().get(part, frozenset())) for part in parts]
 
 
 @lru_cache(maxsize=8192)
@@ -134,8 +133,14 @@ def _checked(names: Collection[str]) -> Collection[str]:
 @cache
 def vocabulary() -> dict[str, list[str]]:
     """The terms of each meaning, as vocabulary.toml lists them."""
-    text = files("flexdata.ingest.tables").joinpath("vocabulary.toml").read_text(encoding="utf-8")
-    return {name: [term.strip() for term in each.split(",")] for name, each in tomllib.loads(text).items()}
+    lists = read_toml("vocabulary")
+    return {name: [term.strip() for term in each.split(",")] for name, each in lists.items()}
+
+
+@cache
+def read_toml(name: str) -> dict[str, Any]:
+    """The contents of vocabulary.toml or formats.toml."""
+    return tomllib.loads(files("flexdata.ingest.tables").joinpath(f"{name}.toml").read_text(encoding="utf-8"))
 
 
 @cache

@@ -70,9 +70,8 @@ class Journeys:
 def journey_kwh(miles: Floats, rural: Bools) -> Floats:
     """Energy = km / 10 * kWh per 10 km, at the motorway rate over 10 miles, else the rural or urban one."""
     local = np.where(rural, RURAL_KWH_PER_10_KM, URBAN_KWH_PER_10_KM)
-    return np.asarray(
-        np.where(miles > MOTORWAY_MILES, MOTORWAY_KWH_PER_10_KM, local) * miles * KM_PER_MILE / 10
-    )
+    kwh_per_10_km = np.where(miles > MOTORWAY_MILES, MOTORWAY_KWH_PER_10_KM, local)
+    return np.asarray(kwh_per_10_km * miles * KM_PER_MILE / 10)
 
 
 def diary_hours(journeys: Journeys, cars: int) -> CarDays:

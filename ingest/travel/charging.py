@@ -1,7 +1,7 @@
 """`ingest charging`: read tables of charging sessions, name their cars, and reject faulty rows."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import chain
 from pathlib import PurePath
@@ -18,42 +18,32 @@ from flexdata.ingest.synthetic import CAR_PREFIX, SYNTHETIC_COLUMN
 from flexdata.ingest.tables.files.discovery import Paths, RawFile
 from flexdata.ingest.tables.shapes.sheet import Sheet
 from flexdata.ingest.tables.sql import one_of
-from flexdata.ingest.tables.table import Header, RawTable, open_table
+from flexdata.ingest.tables.table import Header, open_table
 from flexdata.ingest.tables.times.stamps import DAY_S, DURATION_UNITS_S, HOUR_S, DateOrder, format_stamp
 from flexdata.ingest.tables.times.zones import zone_name
 from flexdata.ingest.tables.values import listed
-from flexdata.ingest.travel.charging_columns import ENERGY_UNITS, SessionColumns, session_columns
-from flexdata.ingest.travel.charging_hours import (
-    SAME_TIME_S,
-    rebuild_records,
-    repeated_sessions,
-    scattered_files,
-)
+from flexdata.ingest.travel.charging_columns import ENERGY_UNITS, SessionLayout, session_layout
+from flexdata.ingest.travel.charging_hours import SAME_TIME_S, rebuild_records
 from flexdata.ingest.travel.charging_values import NO_END, SessionOptions, read_cells
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
-from flexdata.warehouse.tables import fetch_frame, insert_frame, literal, scalar
+from flexdata.warehouse.tables import fetch_frame, insert_frame, literal
 
 ROLES = ("car", "start", "end", "duration", "energy")
 MAX_STAY_DAYS = 21
 MAX_SESSION_KWH = 1000
 
-NO_CAR = "car is not named"
-NO_LENGTH = "session ends as it starts, or before"
-TOO_LONG = f"session lasts more than {MAX_STAY_DAYS} days"
-NO_ENERGY = "energy is missing or not a number"
-NEGATIVE_ENERGY = "energy is negative"
-TOO_MUCH_ENERGY = f"energy is over {MAX_SESSION_KWH:,} kWh"
 
 _FIRST_ROWS = "SELECT vehicle_id, plugged_in, unplugged, kwh FROM charging_sessions ORDER BY ALL"
 _LENGTH_S = pl.col("end_s") - pl.col("start_s")
+# Each reason for rejecting a row, in the order in which they are tested.
 _FAULTS = {
     NO_END: pl.col("end_s").is_null(),
-    NO_CAR: pl.col("car").is_null(),
-    NO_LENGTH: _LENGTH_S <= 0,
-    TOO_LONG: _LENGTH_S > MAX_STAY_DAYS * DAY_S,
-    NO_ENERGY: pl.col("kwh").is_null(),
-    NEGATIVE_ENERGY: pl.col("kwh") < 0,
-    TOO_MUCH_ENERGY: pl.col("kwh") > MAX_SESSION_KWH,
+    "car is not named": pl.col("car").is_null(),
+    "session ends as it starts, or before": _LENGTH_S <= 0,
+    f"session lasts more than {MAX_STAY_DAYS} days": _LENGTH_S > MAX_STAY_DAYS * DAY_S,
+    "energy is missing or not a number": pl.col("kwh").is_null(),
+    "energy is negative": pl.col("kwh") < 0,
+    f"energy is over {MAX_SESSION_KWH:,} kWh": pl.col("kwh") > MAX_SESSION_KWH,
     IDENTICAL: ~pl.struct("car", "start_s", "end_s", "kwh").is_last_distinct(),
     SUPERSEDED: ~pl.col("session").is_last_distinct(),
 }
@@ -119,24 +109,23 @@ def ingest_charging(
     with ingesting(warehouse, "charging", paths, settings, memory_gb, progress, dry_run=dry_run) as ledger:
         ledger.read_each(lambda file: _read(ledger, file, options))
         if ledger.entries or ledger.replaced:
-            _rebuild(ledger)
+            rebuild_records(ledger)
         return ledger.close(first_rows=_FIRST_ROWS)
 
 
 def _read(ledger: Ledger, file: RawFile, options: SessionOptions) -> None:
-    table, columns = session_columns(open_table(file), options.columns)
+    layout = session_layout(open_table(file), options.columns)
     entry = ledger.begin(file)
     ledger.con.execute(f"DELETE FROM charging_rows WHERE {one_of('file_id', ledger.replaced)}")
-    entry.decisions += table.decisions
-    _report_columns(ledger, entry, table, columns, options)
-    rows = read_cells(ledger, entry, table, columns, options)
-    sessions = _valid_sessions(
-        entry, rows.with_columns(car=_car_names(ledger, entry, columns, rows, options))
-    )
+    entry.decisions += layout.table.decisions
+    _report_columns(ledger, entry, layout, options)
+    rows = read_cells(ledger, entry, layout, options)
+    rows = rows.with_columns(car=_car_names(ledger, entry, layout, rows, options))
+    sessions = _valid_sessions(entry, rows)
     _refuse_meter_readings(file, sessions)
     entry.kinds = {"charging"}
     marked = sessions["car"].str.starts_with(CAR_PREFIX).any()
-    entry.synthetic = marked or columns.header.index(SYNTHETIC_COLUMN) is not None
+    entry.synthetic = marked or layout.header.index(SYNTHETIC_COLUMN) is not None
     stored = sessions.select(
         "kwh",
         file_id=entry.file_id,
@@ -148,19 +137,17 @@ def _read(ledger: Ledger, file: RawFile, options: SessionOptions) -> None:
     ledger.end(entry)
 
 
-def _report_columns(
-    ledger: Ledger, entry: Entry, table: RawTable, columns: SessionColumns, options: SessionOptions
-) -> None:
-    times, header = columns.times, columns.header
+def _report_columns(ledger: Ledger, entry: Entry, layout: SessionLayout, options: SessionOptions) -> None:
+    times, header = layout.times, layout.header
     last = ("end", times.end) if times.duration is None else ("duration", (times.duration,))
-    for role, indexes in (("start", times.start), last, ("energy", columns.energy)):
+    for role, indexes in (("start", times.start), last, ("energy", layout.energy)):
         names = [f"'{header.names[at]}'" for at in indexes]
         choice = " less ".join(reversed(names)) if role == "energy" else " with ".join(names)
         why = "--column says so" if role in options.columns else "by its name"
         entry.decide(role, f"column {choice}", why)
-    used = {*times.start, *times.end, times.duration, *columns.energy, *chain(*columns.cars)}
+    used = {*times.start, *times.end, times.duration, *layout.energy, *chain(*layout.cars)}
     why = "they were not read as the energy; --column energy=NAME takes one"
-    entry.decisions += Sheet(table, header).unused_columns(used, why)
+    entry.decisions += Sheet(layout.table, header).unused_columns(used, why)
     if times.of_flow:
         ledger.notices.append(
             f"{entry.file.name} seems to time the charging ('{header.joined(last[1])}'), not the stay on the "
@@ -169,14 +156,14 @@ def _report_columns(
 
 
 def _car_names(
-    ledger: Ledger, entry: Entry, columns: SessionColumns, rows: pl.DataFrame, options: SessionOptions
+    ledger: Ledger, entry: Entry, layout: SessionLayout, rows: pl.DataFrame, options: SessionOptions
 ) -> pl.Expr:
     file = entry.file
     if options.car or "car" in options.columns:
-        car = pl.lit(options.car) if options.car else pl.col(str(columns.cars[0][0]))
+        car = pl.lit(options.car) if options.car else pl.col(str(layout.cars[0][0]))
         choice = options.car or f"column '{options.columns['car']}'"
         entry.decide("cars", choice, f"{'--car' if options.car else '--column'} says so")
-    elif column := _car_column(entry, columns.header, columns.cars, rows):
+    elif column := _car_column(entry, layout, rows):
         car = pl.col(column)
     else:
         car = pl.lit(_named_after_file(ledger, file, rows))
@@ -184,7 +171,7 @@ def _car_names(
         if count := _count_overlaps(rows, car):
             raise file.error(
                 f"has {count:,} sessions that begin during another, so it holds several cars. Say which "
-                f"column names them with --column car=NAME. It has: {columns.header.describe()}."
+                f"column names them with --column car=NAME. It has: {layout.header.describe()}."
             )
     if count := _count_overlaps(rows, car):
         ledger.notices.append(
@@ -220,9 +207,8 @@ def _is_another_car(ledger: Ledger, name: str, rows: pl.DataFrame) -> bool:
     def has_own_sessions(own: pl.DataFrame, other: pl.DataFrame) -> bool:
         first_s, last_s = other.select(pl.min("start_s"), pl.max("end_s")).row(0)
         shared = own.filter(pl.col("end_s") > first_s, pl.col("start_s") < last_s).sort("start_s")
-        pairs = shared.join_asof(
-            other.sort("start_s"), on="start_s", strategy="nearest", tolerance=SAME_TIME_S
-        )
+        other = other.sort("start_s")
+        pairs = shared.join_asof(other, on="start_s", strategy="nearest", tolerance=SAME_TIME_S)
         matched = pairs.filter((pl.col("end_s") - pl.col("end_s_right")).abs() < SAME_TIME_S).height
         return shared.height - matched > max(matched, 1)
 
@@ -238,9 +224,8 @@ def _valid_sessions(entry: Entry, rows: pl.DataFrame) -> pl.DataFrame:
             _, car, start_s, end_s, kwh, _ = faulty.row(0)
             end = "no end" if end_s is None else format_stamp(end_s)
             energy = "no energy" if kwh is None else f"{kwh:g} kWh"
-            entry.reject(
-                reason, faulty.height, f"{car or 'no car'}, {format_stamp(start_s)}, {end}, {energy}"
-            )
+            example = f"{car or 'no car'}, {format_stamp(start_s)}, {end}, {energy}"
+            entry.reject(reason, faulty.height, example)
             rows = rows.remove(is_faulty)
     return rows
 
@@ -256,24 +241,6 @@ def _refuse_meter_readings(file: RawFile, sessions: pl.DataFrame) -> None:
         )
 
 
-def _rebuild(ledger: Ledger) -> None:
-    con, read = ledger.con, {entry.file_id: entry for entry in ledger.entries}
-    con.execute(f"DELETE FROM charging_rows WHERE {one_of('file_id', ledger.replaced)}")
-    marked = {row[0] for row in con.execute("SELECT file_id FROM files WHERE synthetic").fetchall()}
-    rebuild_records(con, marked | {file_id for file_id, entry in read.items() if entry.synthetic})
-    scattered = {read[key].file.name: each for key, each in scattered_files(con).items() if key in read}
-    for name, (cars, median) in scattered.items():
-        ledger.notices.append(
-            f"{name} is a sample of sessions, not a history: its median car, of {cars:,}, has {median:g}. "
-            "They are in charging_sessions, and show when cars plug in, for how long and what they take. "
-            "They give no hours, so fit-markov cannot use them: the cars would seem to drive too little."
-        )
-    if read and not scattered and not scalar(con, "SELECT count(*) FROM charging_days"):
-        ledger.notices.append("No car's sessions span a whole day yet, so charging_hours is empty.")
-    if repeated := repeated_sessions(con, read):
-        ledger.notices.append(f"{repeated:,} sessions are in more than one file. The later file's are used.")
-
-
 def _count_overlaps(sessions: pl.DataFrame, car: pl.Expr) -> int:
     """How many sessions begin during another of the same car, or 0 if so few that one car may do that."""
     own = sessions.select("start_s", "end_s", car=car).drop_nulls().unique().sort("start_s", "end_s")
@@ -282,13 +249,12 @@ def _count_overlaps(sessions: pl.DataFrame, car: pl.Expr) -> int:
     return int(count) if count > max(_MANY_OVERLAPS, _SHARE_OF_OVERLAPS * own.height) else 0
 
 
-def _car_column(
-    entry: Entry, header: Header, ranks: Sequence[Sequence[int]], sessions: pl.DataFrame
-) -> str | None:
+def _car_column(entry: Entry, layout: SessionLayout, sessions: pl.DataFrame) -> str | None:
     """The best-ranked column that is filled in, repeats its names, and puts no car in two sessions at once.
 
     `sessions` has each candidate under its position, as text. Failing all three, the first two will do.
     """
+    header, ranks = layout.header, layout.cars
     usable = [[str(at) for at in rank if _names_cars(header, at, sessions[str(at)])] for rank in ranks]
     apart = [[each for each in rank if not _count_overlaps(sessions, pl.col(each))] for rank in usable]
     best = next(filter(None, apart + usable), None)

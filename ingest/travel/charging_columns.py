@@ -66,40 +66,42 @@ class SessionTimes:
 
 
 @dataclass(frozen=True)
-class SessionColumns:
-    """Each role's columns. `energy` is one column, or the meter's readings at the start and the end.
+class SessionLayout:
+    """A table with a row for each session, and each role's columns.
 
+    `energy` is one column, or the meter's readings at the start and the end.
     `cars` holds the columns that could name the car, by rank. Those of one rank are equally likely.
     """
 
+    table: RawTable
     header: Header
     times: SessionTimes
     energy: tuple[int, ...]
     cars: list[list[int]]
 
 
-def session_columns(table: RawTable, given: Mapping[str, str]) -> tuple[RawTable, SessionColumns]:
-    """The table with a row for each session, and each role's column, which `given` may name."""
+def session_layout(table: RawTable, given: Mapping[str, str]) -> SessionLayout:
+    """Reshape the table if need be, and find each role's columns, which `given` may name."""
     table = reshaped(table, shapes=SESSION_SHAPES, find_header=_header)
     header = _header(table) or require_timed_header(table, "charging sessions")
     if not table.sample(header):
         raise table.file.error("has a header but no rows.")
     chosen = {role: _chosen(table, header, role, name) for role, name in given.items()}
-    times = session_times(table, header, chosen)
+    times = _session_times(table, header, chosen)
     taken = {*times.start, *times.end, times.duration, *chosen.get("car", ())}
     unassigned = [index for index in range(len(header.names)) if index not in taken]
     energy = chosen.get("energy") or _energy(table, header, unassigned)
     cars = [list(chosen["car"])] if "car" in chosen else _cars(header, sorted({*unassigned} - {*energy}))
-    return table, SessionColumns(header, times, energy, cars)
+    return SessionLayout(table, header, times, energy, cars)
 
 
 def _header(table: RawTable) -> Header | None:
     """The row that names most roles. Names such as 'Plugged in' would not mark a header in other tables."""
 
     def roles_named(header: Header) -> int:
-        senses = {meaning for name in header.names if len(name) < 60 for meaning in meanings(name)}
-        has_energy = bool(senses & _ENERGY) or any(unit_in(name) for name in header.names)
-        return has_energy + sum(bool(senses & each) for each in _NAMED)
+        meant = {meaning for name in header.names if len(name) < 60 for meaning in meanings(name)}
+        has_energy = bool(meant & _ENERGY) or any(unit_in(name) for name in header.names)
+        return has_energy + sum(bool(meant & each) for each in _NAMED)
 
     rows = [
         Header(row, index + 1)
@@ -118,19 +120,19 @@ def _chosen(table: RawTable, header: Header, role: str, name: str) -> tuple[int,
 
 
 def _energy(table: RawTable, header: Header, unassigned: list[int]) -> tuple[int, ...]:
-    senses = {index: meanings(header.names[index]) for index in unassigned}
+    meant = {index: meanings(header.names[index]) for index in unassigned}
 
     def is_energy(index: int) -> bool:
         unit = unit_in(header.names[index])
-        named = unit in ENERGY_UNITS if unit else bool(senses[index] & {*_ENERGY, "meter"})
-        other = senses[index] & {"other_energy", "not_what_happened", "duration"}
-        of_battery = senses[index] & {"battery", "vehicle"} and not senses[index] & {"delivered", *_ENERGY}
+        named = unit in ENERGY_UNITS if unit else bool(meant[index] & {*_ENERGY, "meter"})
+        other = meant[index] & {"other_energy", "not_what_happened", "duration"}
+        of_battery = meant[index] & {"battery", "vehicle"} and not meant[index] & {"delivered", *_ENERGY}
         return named and not other and not of_battery and holds_numbers(table, header, index)
 
     found = list(filter(is_energy, unassigned))
-    readings = [[index for index in found if side in senses[index]] for side in ("start", "end")]
-    totals = [index for index in found if not senses[index] & {"meter", "start", "end"}]
-    totals = [index for index in totals if "delivered" in senses[index]] or totals
+    readings = [[index for index in found if side in meant[index]] for side in ("start", "end")]
+    totals = [index for index in found if not meant[index] & {"meter", "start", "end"}]
+    totals = [index for index in totals if "delivered" in meant[index]] or totals
     if len(totals) > 1:
         raise table.file.error(
             "has several columns that could be the energy delivered: "
@@ -138,7 +140,7 @@ def _energy(table: RawTable, header: Header, unassigned: list[int]) -> tuple[int
         )
     if totals:
         return (totals[0],)
-    if all(len(each) == 1 and "meter" in senses[each[0]] for each in readings):
+    if all(len(each) == 1 and "meter" in meant[each[0]] for each in readings):
         return readings[0][0], readings[1][0]
     raise table.file.wrong_kind(
         f"has no column of the energy delivered among: {header.describe()}. Expected a table of charging "
@@ -152,16 +154,16 @@ def _cars(header: Header, unassigned: list[int]) -> list[list[int]]:
     for index in unassigned:
         name = header.names[index]
         if means_only(name, *_CARS, "identifier", "naming"):
-            senses = meanings(name)
+            meant = meanings(name)
             # A name that mentions several kinds has the worst rank of them: an 'EV charger' is a charger.
-            rank = max((at for at, kind in enumerate(_CARS) if kind in senses), default=None)
+            rank = max((at for at, kind in enumerate(_CARS) if kind in meant), default=None)
             if rank is not None or compact(name) in ("id", "name"):
-                is_name = "naming" in senses or "identifier" not in senses
+                is_name = "naming" in meant or "identifier" not in meant
                 ranks.setdefault((len(_CARS) if rank is None else rank, is_name), []).append(index)
     return [ranks[rank] for rank in sorted(ranks)]
 
 
-def session_times(table: RawTable, header: Header, chosen: Mapping[str, tuple[int, ...]]) -> SessionTimes:
+def _session_times(table: RawTable, header: Header, chosen: Mapping[str, tuple[int, ...]]) -> SessionTimes:
     """The user's choices, and for the rest the columns whose names come closest to the time on the plug."""
     columns = _TimeColumns(table, header)
     starts = columns.given(chosen["start"], "start") if "start" in chosen else columns.moments("start")
@@ -208,13 +210,13 @@ class _TimeColumns:
 
     def __init__(self, table: RawTable, header: Header) -> None:
         self.file, self.header, rows = table.file, header, table.sample(header)
-        self.senses = [meanings(name) for name in header.names]
+        self.meanings = [meanings(name) for name in header.names]
         rows = [row for row in rows if row[: len(header.names)] != header.names]
-        self.cells = [[row[at] for row in rows if not is_missing(row[at])] for at in range(len(self.senses))]
+        self.cells = [[row[at] for row in rows if not is_missing(row[at])] for at in range(len(header.names))]
         self.usable = [
             index
             for index, name in enumerate(header.names)
-            if not self.senses[index] & {"not_what_happened", "meter"} and not unit_in(name)
+            if not self.meanings[index] & {"not_what_happened", "meter"} and not unit_in(name)
         ]
         self.clocks = [index for index in self.usable if holds_clocks(self.cells[index])]
         dated = [index for index in self.usable if index not in self.clocks and self._holds_stamps(index)]
@@ -242,10 +244,10 @@ class _TimeColumns:
 
     def durations(self, taken: set[int]) -> list[Candidate]:
         return [
-            Candidate(_relevance(self.senses[index]), (index,))
+            Candidate(_relevance(self.meanings[index]), (index,))
             for index in self.usable
             if index not in taken
-            and _may_be_duration(self.senses[index])
+            and _may_be_duration(self.meanings[index])
             and any(parse_duration(cell, 1) is not None for cell in self.cells[index])
         ]
 
@@ -257,11 +259,8 @@ class _TimeColumns:
 
         first, *others = sorted(candidates, key=rank)
         cells = [self.cells[index] for index in first.columns]
-        tied = [
-            each
-            for each in others
-            if rank(each) == rank(first) and [self.cells[index] for index in each.columns] != cells
-        ]
+        equal = [each for each in others if rank(each) == rank(first)]
+        tied = [each for each in equal if [self.cells[index] for index in each.columns] != cells]
         if tied:
             raise self.file.error(
                 f"has several columns that could be a session's {role}: "
@@ -272,8 +271,8 @@ class _TimeColumns:
 
     def _holds_stamps(self, index: int) -> bool:
         """Whether most cells are stamps. Plain numbers count only under a name that suggests a time."""
-        senses, cells = self.senses[index], self.cells[index][:30]
-        numbers = bool(senses & {"time", "start", "end", "plug_in", "unplug"})
+        meant, cells = self.meanings[index], self.cells[index][:30]
+        numbers = bool(meant & {"time", "start", "end", "plug_in", "unplug"})
         found = sum(is_stamp(cell, numbers=numbers) and (numbers or not cell.isdigit()) for cell in cells)
         return 2 * found > len(cells)
 
@@ -283,38 +282,38 @@ class _TimeColumns:
             return clock - 1
         own = [date for date in self.dates if self._side([date]) == side]
         shared = list(start[:-1]) if start else [date for date in self.dates if not self._side([date])]
-        relevance = _relevance(self.senses[clock])
-        return min(own or shared, key=lambda date: _relevance(self.senses[date]) != relevance, default=None)
+        relevance = _relevance(self.meanings[clock])
+        return min(own or shared, key=lambda date: _relevance(self.meanings[date]) != relevance, default=None)
 
     def _side(self, columns: Sequence[int]) -> Side | None:
         """Whether the names say start or end. That of the time of day overrules that of the date."""
         for index in reversed(columns):
-            if self.senses[index] & {"end", "unplug"}:
+            if self.meanings[index] & {"end", "unplug"}:
                 return "end"
-            if self.senses[index] & {"start", "plug_in"}:
+            if self.meanings[index] & {"start", "plug_in"}:
                 return "start"
         return None
 
     def _relevance(self, columns: Sequence[int]) -> Relevance:
         # Beside a date, 'Connection time' may as well be a duration, so any other start is preferred.
-        doubtful = len(columns) > 1 and _may_be_duration(self.senses[columns[1]])
+        doubtful = len(columns) > 1 and _may_be_duration(self.meanings[columns[1]])
         if self._side(columns) is None:
             return Relevance.UNSTATED
-        relevance = _relevance({meaning for index in columns for meaning in self.senses[index]})
+        relevance = _relevance({meaning for index in columns for meaning in self.meanings[index]})
         return max(relevance, Relevance.FLOW) if doubtful and self._has_other_start(columns[1]) else relevance
 
     def _has_other_start(self, clock: int) -> bool:
         others = (index for index in (*self.clocks, *self.stamps) if index != clock)
-        return any(self._side([at]) != "end" and "flow" not in self.senses[at] for at in others)
+        return any(self._side([at]) != "end" and "flow" not in self.meanings[at] for at in others)
 
 
-def _relevance(senses: Set[str]) -> Relevance:
-    if senses & {"plug_in", "unplug"}:
+def _relevance(meant: Set[str]) -> Relevance:
+    if meant & {"plug_in", "unplug"}:
         return Relevance.PLUG
-    return Relevance.FLOW if "flow" in senses and "whole_stay" not in senses else Relevance.SESSION
+    return Relevance.FLOW if "flow" in meant and "whole_stay" not in meant else Relevance.SESSION
 
 
-def _may_be_duration(senses: Set[str]) -> bool:
-    measured = senses & {"amount_of_time", "hour", "minute", "second"}
-    of_something = senses & {"plug_in", "flow", "whole_stay"} and not senses & {"start", "end", "unplug"}
-    return "duration" in senses or bool(measured and of_something)
+def _may_be_duration(meant: Set[str]) -> bool:
+    measured = meant & {"amount_of_time", "hour", "minute", "second"}
+    of_something = meant & {"plug_in", "flow", "whole_stay"} and not meant & {"start", "end", "unplug"}
+    return "duration" in meant or bool(measured and of_something)

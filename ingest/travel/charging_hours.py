@@ -1,13 +1,13 @@
 """Join the sessions of all files into each car's stays, records and days."""
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
+from flexdata.ingest.ledger import Ledger
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S
 from flexdata.ingest.travel.car_hours import CarDays, covered, slot_after, spread
@@ -76,27 +76,33 @@ _RECORDS = f"""
     GROUP BY record_id, vehicle_id HAVING days > 0 ORDER BY record_id"""
 
 
-def scattered_files(con: Connection) -> dict[int, tuple[int, float]]:
-    """By `file_id`, the count of cars and their median sessions, of the files that make no hours."""
-    return {row[0]: row[1:] for row in con.execute(_SCATTERED).fetchall()}
-
-
-def repeated_sessions(con: Connection, file_ids: Collection[int]) -> int:
-    """How many sessions of earlier files these files give again."""
-    query = f"SELECT count(DISTINCT row_id) FROM {_REPEATED} WHERE {one_of('later_file_id', file_ids)}"
-    return int(scalar(con, query))
-
-
-def rebuild_records(con: Connection, synthetic_files: set[int]) -> None:
+def rebuild_records(ledger: Ledger) -> None:
     """Build `charging_sessions` and `charging_days` afresh from `charging_rows`."""
+    con = ledger.con
+    con.execute(f"DELETE FROM charging_rows WHERE {one_of('file_id', ledger.replaced)}")
     con.execute("DELETE FROM charging_sessions; DELETE FROM charging_days")
-    sessions = _SESSIONS.format(
-        scattered=one_of("file_id", scattered_files(con)), synthetic=one_of("file_id", synthetic_files)
-    )
-    con.execute(f"INSERT INTO charging_sessions {sessions}")
+    scattered = {row[0]: row[1:] for row in con.execute(_SCATTERED).fetchall()}
+    synthetic = [row[0] for row in con.execute("SELECT file_id FROM files WHERE synthetic").fetchall()]
+    synthetic += [entry.file_id for entry in ledger.entries if entry.synthetic]
+    query = _SESSIONS.format(scattered=one_of("file_id", scattered), synthetic=one_of("file_id", synthetic))
+    con.execute(f"INSERT INTO charging_sessions {query}")
     records = fetch_frame(con, _RECORDS).with_columns(batch=pl.col("days").cum_sum() // _BATCH_DAYS)
     for batch in records.partition_by("batch", include_key=False):
         insert_frame(con, "charging_days", _days_of(con, batch))
+
+    names = {entry.file_id: entry.file.name for entry in ledger.entries}
+    samples = {names[file_id]: each for file_id, each in scattered.items() if file_id in names}
+    for name, (cars, median) in samples.items():
+        ledger.notices.append(
+            f"{name} is a sample of sessions, not a history: its median car, of {cars:,}, has {median:g}. "
+            "They are in charging_sessions, and show when cars plug in, for how long and what they take. "
+            "They give no hours, so fit-markov cannot use them: the cars would seem to drive too little."
+        )
+    if names and not samples and records.is_empty():
+        ledger.notices.append("No car's sessions span a whole day yet, so charging_hours is empty.")
+    query = f"SELECT count(DISTINCT row_id) FROM {_REPEATED} WHERE {one_of('later_file_id', names)}"
+    if repeated := scalar(con, query):
+        ledger.notices.append(f"{repeated:,} sessions are in more than one file. The later file's are used.")
 
 
 def plugged_days(days: int, record: Ints, start_s: Ints, end_s: Ints, kwh: Floats) -> CarDays:

@@ -13,21 +13,13 @@ from flexdata.core.errors import FlexdataError
 from flexdata.ingest.ledger import Entry, Ledger, no_usable_row
 from flexdata.ingest.tables.scanner import BAD_TIME, Scanner, ScanSpec
 from flexdata.ingest.tables.table import RawTable
+from flexdata.ingest.tables.times import stamps
 from flexdata.ingest.tables.times.columns import stamp_text
-from flexdata.ingest.tables.times.stamps import (
-    DAY_S,
-    DURATION_UNITS_S,
-    HOUR_S,
-    TWO_FIELDS,
-    DateEvidence,
-    DateOrder,
-    parse_duration,
-    shows_order,
-)
+from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, TWO_FIELDS, DateEvidence, DateOrder
 from flexdata.ingest.tables.times.zones import UK, offsets_at, stated_zone, zone_decision, zone_name
 from flexdata.ingest.tables.values import UNITS, compact, decimal_mark, is_missing, parse_number, unit_in
 from flexdata.ingest.tables.vocabulary import meanings, means
-from flexdata.ingest.travel.charging_columns import ENERGY_UNITS, SessionColumns
+from flexdata.ingest.travel.charging_columns import ENERGY_UNITS, SessionLayout
 from flexdata.warehouse.tables import fetch_frame
 
 NO_END = "session has no end or no start, or one that is unreadable"
@@ -50,73 +42,70 @@ class SessionOptions:
     dates: DateOrder | None
 
 
-def read_cells(
-    ledger: Ledger, entry: Entry, table: RawTable, columns: SessionColumns, options: SessionOptions
-) -> pl.DataFrame:
+def read_cells(ledger: Ledger, entry: Entry, layout: SessionLayout, options: SessionOptions) -> pl.DataFrame:
     """The rows that have a start, in order, as `start_s`, `end_s` and `kwh`, which are null if unreadable.
 
     Each column that could name the car is there too, under its position.
     """
-    stamps, sample = filter(None, (columns.times.start, columns.times.end)), table.sample(columns.header)
-    texts = [stamp_text([row[at] for at in stamp]) for stamp in stamps for row in sample]
-    rows, _ = entry.scan_dated(texts, partial(_scan, ledger, entry, table, columns), options.dates)
+    table, times = layout.table, layout.times
+    moments, sample = filter(None, (times.start, times.end)), table.sample(layout.header)
+    texts = [stamp_text([row[at] for at in columns]) for columns in moments for row in sample]
+    rows, _ = entry.scan_dated(texts, partial(_scan, ledger, entry, layout), options.dates)
     if rows.is_empty():
         raise no_usable_row(entry.file.name, entry.rejects.values())
     start_s = pl.col("start_s")
-    if (at := columns.times.duration) is not None:
-        name = columns.header.names[at]
+    if (at := times.duration) is not None:
+        name = layout.header.names[at]
         length_s = _durations_s(entry, table, name, rows[str(at)], options.duration_unit)
         rows = rows.with_columns(end_s=start_s + length_s.clip(-DAY_S, 1000 * DAY_S).round().cast(pl.Int64))
     else:
-        rows = _across_repeated_hour(rows, options.timezone or _drivers_clock(table, columns, options)[0])
-    if columns.times.shares_date:
+        rows = _across_repeated_hour(rows, options.timezone or _drivers_clock(layout, options)[0])
+    if times.shares_date:
         rows = rows.with_columns(end_s=start_s + (pl.col("end_s") - start_s) % DAY_S)
         entry.decide("ends", "within a day of the start", "assumed, as they have no date of their own")
     cars = [
         _parse_distinct(cells, lambda cell: None if is_missing(cell) else table.name_in(cell), pl.String)
-        for cells in (rows[str(at)] for rank in columns.cars for at in rank)
+        for cells in (rows[str(at)] for rank in layout.cars for at in rank)
     ]
-    rows = rows.with_columns(*cars, kwh=_energy_kwh(entry, table, columns, rows, options.unit))
+    rows = rows.with_columns(*cars, kwh=_energy_kwh(entry, layout, rows, options.unit))
     if options.timezone and rows["is_utc"].all():
         ledger.notify(
             entry.file,
             "the stamps give their own zone, so were not read as --timezone says. If they are local times, "
             "pass --clock UTC for those marked Z, or save them without offsets.",
         )
-    elif options.clock and not options.timezone and not rows["is_utc"].any() and not _says_utc(columns):
+    elif options.clock and not options.timezone and not rows["is_utc"].any() and not _says_utc(layout):
         fix = "Name their zone with --timezone to have them converted."
         ledger.notify(entry.file, f"--clock changed nothing, as the stamps give no zone. {fix}")
-    if options.duration_unit and columns.times.duration is None:
+    if options.duration_unit and times.duration is None:
         fix = "To take a duration in place of the end, pass --column duration=NAME."
         ledger.notify(entry.file, f"--duration-unit was not used. {fix}")
-    return _to_drivers_clock(entry, table, columns, rows, options)
+    return _to_drivers_clock(entry, layout, rows, options)
 
 
 def _scan(
-    ledger: Ledger, entry: Entry, table: RawTable, columns: SessionColumns, order: DateOrder
+    ledger: Ledger, entry: Entry, layout: SessionLayout, order: DateOrder
 ) -> tuple[pl.DataFrame, DateEvidence]:
-    times = columns.times
+    table, times = layout.table, layout.times
     durations = () if times.duration is None else (times.duration,)
-    texts = tuple({*columns.energy, *durations, *(at for rank in columns.cars for at in rank)})
-    stamps = {"start_s": times.start} | ({"end_s": times.end} if times.end else {})
+    texts = tuple({*layout.energy, *durations, *(at for rank in layout.cars for at in rank)})
+    moments = {"start_s": times.start} | ({"end_s": times.end} if times.end else {})
     # The scanner needs a number to read, but energy is taken from its text, so that its faults can be named.
-    spec = ScanSpec(
-        {}, {"energy": columns.energy[0]}, stamps, f"[{', '.join(f'c{at}' for at in texts)}]", texts
-    )
-    outputs = ", ".join([*stamps, "is_utc", *(f'key[{n}] AS "{at}"' for n, at in enumerate(texts, 1))])
-    scanner, frames = Scanner(ledger.scratch, table, columns.header, spec, order), []
-    for block in scanner.blocks(table.body(columns.header)):
+    key = f"[{', '.join(f'c{at}' for at in texts)}]"
+    spec = ScanSpec({}, {"energy": layout.energy[0]}, moments, key, texts)
+    outputs = ", ".join([*moments, "is_utc", *(f'key[{n}] AS "{at}"' for n, at in enumerate(texts, 1))])
+    scanner, frames = Scanner(ledger.scratch, table, layout.header, spec, order), []
+    for block in scanner.blocks(table.body(layout.header)):
         frames.append(fetch_frame(ledger.con, f"SELECT {outputs} FROM {block.rows} ORDER BY position"))
         block.rejects[:] = [(NO_END if why == BAD_TIME else why, n, row) for why, n, row in block.rejects]
         ledger.count_rows(entry, block)
     rows = pl.concat(frames)
-    if shows_order(scanner.formats.get("end_s") or "%Y"):
-        for day, count in (rows["end_s"] // DAY_S).value_counts().iter_rows():
-            scanner.evidence.add_day(day, order, count)
+    if stamps.shows_order(scanner.formats.get("end_s") or "%Y"):
+        scanner.evidence.add_days((rows["end_s"] // DAY_S).value_counts().iter_rows(), order)
     return rows, scanner.evidence
 
 
-def _parse_distinct(cells: pl.Series, parse: Callable[[str], Any], dtype: type[pl.DataType]) -> pl.Series:
+def _parse_distinct(cells: pl.Series, parse: Callable[[str], Any], dtype: Any = pl.Float64) -> pl.Series:
     """Map `parse` over the cells, calling it once for each distinct one."""
     distinct = cells.unique()
     return cells.replace_strict(distinct, pl.Series(map(parse, distinct), dtype=dtype), return_dtype=dtype)
@@ -134,8 +123,8 @@ def _durations_s(entry: Entry, table: RawTable, name: str, cells: pl.Series, giv
         entry.decide("durations", f"in {unit}", "--duration-unit says so" if given else "the header says so")
     elif any(map(TWO_FIELDS.fullmatch, texts)) and _starts_with_minutes(entry, name, texts, given):
         unit = "min"
-    unit_s, mark = DURATION_UNITS_S.get(unit or ""), decimal_mark(texts, table.separator)
-    return _parse_distinct(cells, lambda cell: parse_duration(table.restore(cell), unit_s, mark), pl.Float64)
+    unit_s, mark = stamps.DURATION_UNITS_S.get(unit or ""), decimal_mark(texts, table.separator)
+    return _parse_distinct(cells, lambda cell: stamps.parse_duration(table.restore(cell), unit_s, mark))
 
 
 def _starts_with_minutes(entry: Entry, name: str, texts: list[str], given: str | None) -> bool:
@@ -161,15 +150,14 @@ def _starts_with_minutes(entry: Entry, name: str, texts: list[str], given: str |
     return unit == "min"
 
 
-def _energy_kwh(
-    entry: Entry, table: RawTable, columns: SessionColumns, rows: pl.DataFrame, given: str | None
-) -> pl.Series:
-    name = " to ".join(columns.header.names[at] for at in columns.energy)
-    texts = {table.restore(cell) for at in columns.energy for cell in rows[str(at)].unique()}
+def _energy_kwh(entry: Entry, layout: SessionLayout, rows: pl.DataFrame, given: str | None) -> pl.Series:
+    table = layout.table
+    name = " to ".join(layout.header.names[at] for at in layout.energy)
+    texts = {table.restore(cell) for at in layout.energy for cell in rows[str(at)].unique()}
     mark = decimal_mark(texts, table.separator)
     *before, amounts = (
-        _parse_distinct(rows[str(at)], lambda cell: parse_number(table.restore(cell), mark), pl.Float64)
-        for at in columns.energy
+        _parse_distinct(rows[str(at)], lambda cell: parse_number(table.restore(cell), mark))
+        for at in layout.energy
     )
     amounts = amounts - before[0] if before else amounts
     typical = amounts.filter(amounts > 0).to_frame().median().item() or 0
@@ -193,14 +181,14 @@ def _unit(entry: Entry, name: str, typical: float) -> tuple[str, str]:
 
 
 def _to_drivers_clock(
-    entry: Entry, table: RawTable, columns: SessionColumns, rows: pl.DataFrame, options: SessionOptions
+    entry: Entry, layout: SessionLayout, rows: pl.DataFrame, options: SessionOptions
 ) -> pl.DataFrame:
     """Convert stamps that are known to be in another zone to the drivers' clock, which habits follow."""
-    name = columns.header.joined(columns.times.start)
-    is_stated = _says_utc(columns) or options.timezone
+    name = layout.header.joined(layout.times.start)
+    is_stated = _says_utc(layout) or options.timezone
     stated = stated_zone(entry.file, name, options.timezone) if is_stated else None
     zone = stated[0] if stated else None
-    clock, why = _drivers_clock(table, columns, options)
+    clock, why = _drivers_clock(layout, options)
     if zone in (None, clock) and not rows["is_utc"].any():
         entry.decide("zone", "as stamped", "times are taken as the drivers' own clock")
         return rows
@@ -215,13 +203,12 @@ def _to_drivers_clock(
 
     start_s, end_s = converted(rows["start_s"]), converted(rows["end_s"])
     # When the clocks go back, a short session may end at an earlier time than it began. It keeps its length.
-    return rows.with_columns(
-        start_s, end_s=end_s.zip_with(end_s > start_s, start_s + rows["end_s"] - rows["start_s"])
-    )
+    by_length_s = start_s + rows["end_s"] - rows["start_s"]
+    return rows.with_columns(start_s, end_s=end_s.zip_with(end_s > start_s, by_length_s))
 
 
-def _says_utc(columns: SessionColumns) -> bool:
-    return bool(re.search("utc|gmt", columns.header.joined(columns.times.start), re.IGNORECASE))
+def _says_utc(layout: SessionLayout) -> bool:
+    return bool(re.search("utc|gmt", layout.header.joined(layout.times.start), re.IGNORECASE))
 
 
 def _across_repeated_hour(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
@@ -232,13 +219,13 @@ def _across_repeated_hour(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
     return rows.with_columns(end_s=later_s.zip_with(crosses, rows["end_s"]))
 
 
-def _drivers_clock(table: RawTable, columns: SessionColumns, options: SessionOptions) -> tuple[str, str]:
+def _drivers_clock(layout: SessionLayout, options: SessionOptions) -> tuple[str, str]:
     if options.clock:
         return options.clock, "--clock names the drivers' zone"
     if options.timezone and "/" in options.timezone:
         return options.timezone, "the drivers are taken to live there, unless --clock says otherwise"
-    rows = table.sample(columns.header)
-    for index, name in enumerate(columns.header.names):
+    rows = layout.table.sample(layout.header)
+    for index, name in enumerate(layout.header.names):
         places = {row[index] for row in rows if "/" in row[index]}
         if compact(name).endswith(("timezone", "tz")) and len(places) == 1:
             try:
@@ -250,6 +237,5 @@ def _drivers_clock(table: RawTable, columns: SessionColumns, options: SessionOpt
 
 def _offsets_s(stamps_s: pl.Series, zone: str, *, local: bool) -> pl.Series:
     """The zone's offset from UTC at each stamp, which is on its own clock if `local`, and else in UTC."""
-    return pl.Series(
-        offsets_at(zone, stamps_s.fill_null(strategy="max").fill_null(0).to_numpy(), local=local)
-    )
+    without_nulls = stamps_s.fill_null(strategy="max").fill_null(0)
+    return pl.Series(offsets_at(zone, without_nulls.to_numpy(), local=local))

@@ -1,8 +1,8 @@
 """`ingest nts`: find the National Travel Survey's tables, and load the columns that are needed."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
 
 from flexdata.core.errors import FlexdataError
@@ -17,67 +17,35 @@ from flexdata.ingest.tables.scanner import Scanner, ScanSpec
 from flexdata.ingest.tables.sql import one_of
 from flexdata.ingest.tables.table import Header, RawTable, find_header, missing_columns, open_table
 from flexdata.ingest.tables.values import listed
+from flexdata.ingest.tables.vocabulary import read_toml
 from flexdata.ingest.travel.nts_journeys import store_survey
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB
 
 
 @dataclass(frozen=True)
 class _TableSpec:
-    """A table's columns, by our names for them. Any `signature` column identifies it. Rows need the `ids`."""
+    """A table's columns, as formats.toml lists them."""
 
-    signature: tuple[str, ...]
+    signature: list[str]
     ids: dict[str, str]
     needed: dict[str, str]
-    optional: dict[str, str] = field(default_factory=dict)
+    optional: dict[str, str]
+    if_missing: dict[str, str]
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return self.ids | self.needed | self.optional
+
+    def outputs(self, present: Collection[str]) -> str:
+        """SQL for every column, which is NULL where it is absent or has a negative code."""
+        valid = {name: f"if({name} BETWEEN 0 AND 1e15, {name}, NULL)" for name in present}
+        return ", ".join(f"{valid.get(name, 'NULL::DOUBLE')} AS {name}" for name in self.columns)
 
 
-_TABLES = {
-    "stage": _TableSpec(
-        signature=("StageID", "StageMode_B04ID", "StageDistance"),
-        ids={"trip": "TripID"},
-        needed={"mode": "StageMode_B04ID", "vehicle": "VehicleID", "miles": "StageDistance"},
-        optional={"stage": "StageID", "sequence": "StageSeq", "household": "HouseholdID"},
-    ),
-    "trip": _TableSpec(
-        signature=("MainMode_B04ID", "TripStart", "TripDisExSW"),
-        ids={"trip": "TripID", "household": "HouseholdID"},
-        needed={
-            "person": "IndividualID",
-            "day": "TravDay",
-            "mode": "MainMode_B04ID",
-            "leaves": "TripStart",
-            "arrives": "TripEnd",
-            "miles": "TripDisExSW",
-            "origin": "TripPurpFrom_B01ID",
-            "destination": "TripPurpTo_B01ID",
-        },
-        optional={"minutes": "TripTotalTime", "sequence": "JourSeq"},
-    ),
-    "household": _TableSpec(
-        signature=("TWSWeekday_B01ID", "NumCarVan", "HHoldNumPeople"),
-        ids={"household": "HouseholdID"},
-        needed={"diary": "W1", "first_weekday": "TWSWeekday_B01ID"},
-        optional={
-            "weight": "W2",
-            "cars": "NumCarVan",
-            "settlement": "Settlement2011EW_B03ID",
-            "survey_year": "SurveyYear",
-        },
-    ),
-}
-_ALL_COLUMNS = [
-    name
-    for each in _TABLES.values()
-    for name in (*each.signature, *(each.ids | each.needed | each.optional).values())
-]
+_TABLES = {role: _TableSpec(**each) for role, each in read_toml("formats")["nts"].items()}
+_ALL_COLUMNS = [name for each in _TABLES.values() for name in (*each.signature, *each.columns.values())]
 _FIRST_ROWS = """SELECT vehicle_id, diary_day, weekday, hour, round(ev_kwh, 3) AS ev_kwh, at_home
     FROM travel_hours WHERE ev_kwh > 0 ORDER BY vehicle_id, diary_day, hour"""
-_IF_COLUMN_MISSING = {
-    "W2": "every household has the same weight",
-    "NumCarVan": "cars that are never driven are left out",
-    "Settlement2011EW_B03ID": "every household is taken as urban",
-    "TripTotalTime": "a trip that lacks either time cannot be placed",
-}
 
 
 @dataclass(frozen=True)
@@ -197,7 +165,9 @@ def _read_survey(ledger: Ledger, survey: list[_SurveyTable], years: Sequence[int
         entry.part, entry.kinds = str(entries[0].file_id), {"travel"}
         blocks[found.role] += _load(ledger, entry, found)
         ledger.end(entry)
-    tables = {role: f"({' UNION ALL '.join(parts or [_no_rows(role)])})" for role, parts in blocks.items()}
+    no_stages = f"SELECT 0 AS file_id, 0 AS position, {_TABLES['stage'].outputs(())} WHERE false"
+    blocks["stage"] = blocks["stage"] or [no_stages]  # the one table that may be absent
+    tables = {role: f"({' UNION ALL '.join(parts)})" for role, parts in blocks.items()}
     store_survey(ledger, entries, tables, years)
     marked = f"household BETWEEN {FIRST_NTS_HOUSEHOLD_ID} AND {LAST_NTS_HOUSEHOLD_ID}"
     synthetic = bool(ledger.con.execute(f"FROM {tables['household']} WHERE {marked} LIMIT 1").fetchall())
@@ -215,34 +185,20 @@ def _drop_replaced_surveys(ledger: Ledger, known: list[Record]) -> None:
 
 
 def _load(ledger: Ledger, entry: Entry, found: _SurveyTable) -> list[str]:
-    """Save the table's valid rows, with negative codes as NULL, and return the SQL to read them."""
+    """Save the table's valid rows, and return the SQL to read them."""
     spec, header = _TABLES[found.role], found.header
     ids, rest = (
         {name: index for name, column in columns.items() if (index := header.index(column)) is not None}
         for columns in (spec.ids, {**spec.needed, **spec.optional})
     )
-    for column in spec.optional.values():
-        if column in _IF_COLUMN_MISSING and header.index(column) is None:
-            ledger.notices.append(
-                f"{entry.file.name} has no column {column}, so {_IF_COLUMN_MISSING[column]}."
-            )
-    outputs = ", ".join(
-        f"if({name} BETWEEN 0 AND 1e15, {name}, NULL) AS {name}"
-        if name in ids | rest
-        else f"NULL::DOUBLE AS {name}"
-        for name in (*spec.ids, *spec.needed, *spec.optional)
-    )
+    for column, outcome in spec.if_missing.items():
+        if header.index(column) is None:
+            ledger.notices.append(f"{entry.file.name} has no column {column}, so {outcome}.")
     scanner, kept = Scanner(ledger.scratch, found.table, header, ScanSpec(ids, rest)), []
     for index, block in enumerate(scanner.blocks(found.table.body(header))):
-        query = f"SELECT {entry.file_id} AS file_id, position, {outputs} FROM {block.rows}"
+        query = f"SELECT {entry.file_id} AS file_id, position, {spec.outputs(ids | rest)} FROM {block.rows}"
         kept.append(f"FROM {ledger.scratch.save(f'table-{entry.file_id}-{index}', query, small=True)}")
         ledger.count_rows(entry, block)
     if entry.rows_read == sum(reject.rows for reject in entry.rejects.values()):
         raise no_usable_row(entry.file.name, entry.rejects.values())
     return kept
-
-
-def _no_rows(role: str) -> str:
-    spec = _TABLES[role]
-    columns = ", ".join(f"NULL::DOUBLE AS {name}" for name in (*spec.ids, *spec.needed, *spec.optional))
-    return f"SELECT 0 AS file_id, 0 AS position, {columns} WHERE false"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from flexdata.ingest.ledger import IDENTICAL, SUPERSEDED, Entry, Ledger, no_usable_row
 from flexdata.ingest.tables.sql import Scratch, one_of
@@ -44,6 +45,9 @@ _SLACK_MINUTES = 15
 # With no duration to confirm it, an end before the start is the next day's only if the trip is this short.
 _LONGEST_UNCONFIRMED_MINUTES = 12 * 60
 
+# Adds each trip's `start_minute` from its day's midnight, `length`, `timed` (false if it cannot be placed)
+# and `corrected` (true if TripTotalTime overruled a time). An end keyed just before its start would make a
+# trip of nearly a day, so one that runs past midnight, or into the next trip, is held to its duration.
 _TIMED = f"""(
     WITH known AS (
         SELECT *, if(leaves < {2 * DAY_MINUTES}, leaves, NULL) AS known_start,
@@ -84,13 +88,12 @@ def store_survey(
     rows = {role: _mark_repeats(scratch, role, tables[role], key) for role, key in _KEYS.items()}
     chosen = "true" if years is None else one_of(_YEAR, years)
     households = save("households", _HOUSEHOLDS.format(rows=rows["household"], chosen=chosen))
-    trips = save("trips", _TRIPS.format(rows=timed_trips(rows["trip"]), households=households))
+    trips = save("trips", _TRIPS.format(rows=_TIMED.format(rows=rows["trip"]), households=households))
     stages = save("stages", _STAGES.format(rows=rows["stage"], trips=trips))
     journeys = save("journeys", _JOURNEYS.format(trips=trips, stages=stages))
     _count_rejects(ledger, entries, f"SELECT *, household AS id FROM {households}", "HouseholdID")
-    _count_rejects(
-        ledger, entries, _TRIP_REASONS.format(trips=trips, stages=stages, journeys=journeys), "TripID"
-    )
+    trip_reasons = _TRIP_REASONS.format(trips=trips, stages=stages, journeys=journeys)
+    _count_rejects(ledger, entries, trip_reasons, "TripID")
     _count_rejects(ledger, entries, _STAGE_REASONS.format(stages=stages, journeys=journeys), "TripID")
     _report_decisions(ledger, entries, households, trips, journeys)
     ledger.con.execute(
@@ -140,20 +143,17 @@ def _report_decisions(
     con = ledger.con
     if not scalar(con, f"SELECT count(*) FROM {households} WHERE reason IS NULL"):
         raise no_usable_row(entries[0].file.name, entries[0].rejects.values())
-    trip_entry = next(
-        each for each in entries if each.file_id == scalar(con, f"SELECT min(file_id) FROM {trips}")
-    )
+    trips_id = scalar(con, f"SELECT min(file_id) FROM {trips}")
+    trip_entry = next(each for each in entries if each.file_id == trips_id)
     if corrected := scalar(con, f"SELECT count(*) FROM {trips} WHERE corrected AND reason IS NULL"):
         trip_entry.decide("times", "from TripTotalTime", f"{corrected:,} trips have a mis-keyed start or end")
-    by_stage, by_driver = con.execute(
-        f"SELECT count_if(by_stage), count_if(NOT by_stage) FROM {journeys}"
-    ).fetchall()[0]
+    query = f"SELECT count_if(by_stage), count_if(NOT by_stage) FROM {journeys}"
+    by_stage, by_driver = con.execute(query).fetchall()[0]
     if by_stage:
         trip_entry.decide("cars", "by VehicleID", "the stage table says which car made each trip")
     if by_driver:
-        trip_entry.decide(
-            "cars", "one for each driver", f"there are no stages for {by_driver:,} drivers' trips"
-        )
+        why = f"there are no stages for {by_driver:,} drivers' trips"
+        trip_entry.decide("cars", "one for each driver", why)
     if by_stage and by_driver:
         ledger.notices.append(
             f"The stage table lacks the households of {by_driver:,} drivers' trips. Is it cut off?"
@@ -164,18 +164,12 @@ def _report_decisions(
 
 
 def _store_car_days(ledger: Ledger, survey_id: int, cars: str, journeys: str) -> None:
-    import polars as pl
-
-    car_rows = fetch_frame(
-        ledger.con,
-        f"""SELECT household::BIGINT AS household_id, vehicle_id, first_weekday, weight
-        FROM {cars} ORDER BY place""",
-    )
+    query = f"SELECT household::BIGINT AS household_id, vehicle_id, first_weekday, weight FROM {cars}"
+    car_rows = fetch_frame(ledger.con, f"{query} ORDER BY place")
     found = ledger.con.execute(_IN_ORDER.format(cars=cars, journeys=journeys)).fetchnumpy()
     car, start, end, miles, rural, from_home, to_home, day, bad_day = map(np.asarray, found.values())
-    week = diary_hours(
-        Journeys(car, start, end, journey_kwh(miles, rural), from_home, to_home), car_rows.height
-    )
+    driven = Journeys(car, start, end, journey_kwh(miles, rural), from_home, to_home)
+    week = diary_hours(driven, car_rows.height)
     kept = np.ones((car_rows.height, DIARY_DAYS), dtype=bool)
     kept[car[bad_day], day[bad_day] - 1] = False
     days = car_rows[np.repeat(np.arange(car_rows.height), DIARY_DAYS)].with_columns(
@@ -299,13 +293,3 @@ _IN_ORDER = f"""
     FROM timed
     WINDOW in_order AS (PARTITION BY place ORDER BY first_minute, sequence, trip)
     ORDER BY place, first_minute, sequence, trip"""
-
-
-def timed_trips(rows: str) -> str:
-    """SQL for the trip table's rows with their times, in minutes from the midnight that starts their day.
-
-    It adds `start_minute`, `length`, `timed` (false if the trip cannot be placed) and `corrected` (true if
-    `TripTotalTime` overruled a time). An end keyed just before its start would make a trip of nearly a day,
-    so one that runs past midnight, or into the next trip, is checked against its duration.
-    """
-    return _TIMED.format(rows=rows)

@@ -11,13 +11,7 @@ import polars.selectors as cs
 
 from flexdata.core.errors import FlexdataError
 from flexdata.core.scratch import scratch_folder
-from flexdata.ingest.tables.files.discovery import (
-    MAX_WHOLE_BYTES,
-    RawFile,
-    check_archive,
-    is_workbook,
-    open_archive,
-)
+from flexdata.ingest.tables.files.discovery import MAX_WHOLE_BYTES, RawFile, is_workbook, open_archive
 from flexdata.ingest.tables.files.text import MAX_COLUMNS
 from flexdata.ingest.tables.values import compact
 
@@ -46,7 +40,6 @@ def _first_sheet(file: RawFile) -> pl.DataFrame:
     data = file.whole("a workbook")
     if data.startswith(b"PK"):
         archive = open_archive(file.name, io.BytesIO(data))
-        check_archive(file.name, archive)
         if not is_workbook(archive):
             raise file.error("is a zip archive inside a gzip file. Unpack it first.")
         if sum(member.file_size for member in archive.infolist()) > 2 * MAX_WHOLE_BYTES:
@@ -102,9 +95,8 @@ def _batches(file: RawFile, total_rows: int) -> Iterator[tuple[int, int]]:
 def _lines(frame: pl.DataFrame, *, header: bool) -> bytes:
     if not frame.width:
         return b""
-    flat = frame.with_columns(
-        (cs.string() | cs.categorical()).cast(pl.String).str.replace_all(r'[\t\r\n"\x00]', " ")
-    )
+    texts = (cs.string() | cs.categorical()).cast(pl.String)
+    flat = frame.with_columns(texts.str.replace_all(r'[\t\r\n"\x00]', " "))
     return flat.write_csv(separator="\t", include_header=header, quote_style="never").encode()
 
 

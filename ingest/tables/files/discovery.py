@@ -139,17 +139,14 @@ def found_files(paths: Paths) -> Iterator[list[RawFile]]:
         yield list(files.values())
 
 
-def check_archive(name: str, archive: zipfile.ZipFile) -> None:
-    """Refuse an archive whose directory promises more than the limit on expansion."""
-    members = archive.infolist()
-    for member in members:
-        _check_expansion(name, member.file_size, member.compress_size)
-    _check_expansion(name, sum(member.file_size for member in members), archive.start_dir)
-
-
 def open_archive(name: str, stream: IO[bytes]) -> zipfile.ZipFile:
+    """Open a zip archive, unless its directory promises more than the limit on expansion."""
     with read_errors_named(name):
-        return zipfile.ZipFile(stream)
+        archive = zipfile.ZipFile(stream)
+    for member in archive.infolist():
+        _check_expansion(name, member.file_size, member.compress_size)
+    _check_expansion(name, sum(member.file_size for member in archive.infolist()), archive.start_dir)
+    return archive
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -203,12 +200,8 @@ def _disk_file(path: Path, *, named: bool) -> RawFile:
 def _unpacked(file: RawFile, archives: ExitStack, depth: int) -> Iterator[RawFile]:
     with read_errors_named(file.name), file.open() as stream:
         zipped = stream.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
-    if not zipped:
-        yield file
-        return
-    archive = open_archive(file.name, archives.enter_context(file.open()))
-    check_archive(file.name, archive)
-    if is_workbook(archive):
+    archive = open_archive(file.name, archives.enter_context(file.open())) if zipped else None
+    if archive is None or is_workbook(archive):
         yield file
         return
     if depth == MAX_ARCHIVE_DEPTH:

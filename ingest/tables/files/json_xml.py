@@ -53,9 +53,8 @@ def json_lines(file: RawFile, text: str) -> bytes:
         raise file.error("is JSON with too long a number.") from error
     names = _names(file, rows)
     if len(rows) == 1 and {"error", "errors", "detail", "error message"} & set(names):
-        raise file.error(
-            f"holds an error message from the service, not data: {shorten(' '.join(text.split()))}"
-        )
+        message = shorten(" ".join(text.split()))
+        raise file.error(f"holds an error message from the service, not data: {message}")
     lines = bytearray(_line(names))
     for inherited, own in rows:
         lines += _line([own[name] if name in own else inherited.get(name) for name in names])
@@ -94,7 +93,8 @@ def _records(node: Any, inherited: _Fields, depth: int) -> Iterator[tuple[_Field
             yield from _records(item, inherited, depth + 1)
     elif isinstance(node, dict) and node and _is_time(next(iter(node))):
         for time, value in node.items():
-            yield from _records({"time": time} | _as_fields(value), inherited, depth + 1)
+            fields = value if isinstance(value, dict) else {"value": value}
+            yield from _records({"time": time} | fields, inherited, depth + 1)
     elif isinstance(node, dict):
         yield from _object_records(node, inherited, depth)
 
@@ -106,7 +106,11 @@ def _object_records(node: _Fields, inherited: _Fields, depth: int) -> Iterator[t
         return
     if _is_table_of_columns(node):
         fields = inherited | own
-        yield from ((fields, row) for row in _rows(node))
+        columns = {name: values for name, values in node.items() if isinstance(values, list)}
+        if len({len(values) for values in columns.values()}) > 1:
+            raise json.JSONDecodeError("Its columns differ in length", "", 0)
+        for row in zip(*columns.values(), strict=True):
+            yield fields, dict(zip(columns, row, strict=True))
         return
     timed = [name for name, value in node.items() if name not in _DETAILS and _holds_times(value, depth)]
     inner = [name for name in timed if name not in _SECONDARY_TABLES] or timed
@@ -126,9 +130,8 @@ def _holds_times(node: Any, depth: int) -> bool:
     if depth > MAX_DEPTH:
         raise RecursionError
     if isinstance(node, dict):
-        return _is_time(next(iter(node), None)) or any(
-            _holds_times(each, depth + 1) for each in node.values()
-        )
+        first_key = next(iter(node), None)
+        return _is_time(first_key) or any(_holds_times(each, depth + 1) for each in node.values())
     return isinstance(node, list) and any(
         _is_time(item) or _is_timed_record(item) or _holds_times(item, depth + 1) for item in node[:3]
     )
@@ -152,10 +155,6 @@ def _scalar_fields(node: _Fields) -> _Fields:
     return {name: value for name, value in node.items() if not isinstance(value, list | dict)}
 
 
-def _as_fields(value: Any) -> _Fields:
-    return value if isinstance(value, dict) else {"value": value}
-
-
 def _nested_fields(node: _Fields) -> _Fields:
     objects = {
         name: _scalar_fields(each) | _nested_fields(each) for name, each in node.items() if type(each) is dict
@@ -167,14 +166,6 @@ def _with_units(table: Any, units: Any) -> Any:
     if not isinstance(table, dict) or not isinstance(units, dict):
         return table
     return {f"{name} ({units[name]})" if name in units else name: each for name, each in table.items()}
-
-
-def _rows(node: _Fields) -> Iterator[_Fields]:
-    columns = {name: values for name, values in node.items() if isinstance(values, list)}
-    if len({len(values) for values in columns.values()}) > 1:
-        raise json.JSONDecodeError("Its columns differ in length", "", 0)
-    for row in zip(*columns.values(), strict=True):
-        yield dict(zip(columns, row, strict=True))
 
 
 def _line(values: list[Any]) -> bytes:

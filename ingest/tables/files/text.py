@@ -18,12 +18,6 @@ JOINER = "\x1e"
 
 _SEPARATORS = "\t;|,"
 _MAX_QUOTED_BYTES = 4000
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -37,9 +31,10 @@ codecs.register_error("flexdata-cp1252", _as_windows_1252)
 
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, known by the byte-order mark or by the zero in every other byte."""
-    for mark, encoding in _BOMS:
-        if head.startswith(mark):
-            return encoding
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = head[:400:2], head[1:400:2]
     if odd.count(0) > 0.8 * len(odd) and not even.count(0):
         return "utf-16-le"
@@ -98,12 +93,10 @@ def find_separator(text: str) -> str:
 
 def unquoted(chunks: Iterable[bytes], separator: str) -> Iterator[bytes]:
     """Remove the quotes. A stray one never swallows the rows that follow it."""
-    mark = separator.encode()
-    cell = re.compile(
-        rb'(?<![^%b\n ])"(?:[^"]|""){0,%d}+"(?= *(?:%b|\r?\n|\Z))'
-        % (re.escape(mark), _MAX_QUOTED_BYTES, re.escape(mark))
-    )
-    holds_rows = re.compile(rb"\n[^\n]*\d%b|\n[^\n]*%b *\d" % (re.escape(mark), re.escape(mark)))
+    mark, escaped = separator.encode(), re.escape(separator.encode())
+    quoted = rb'"(?:[^"]|""){0,%d}+"' % _MAX_QUOTED_BYTES
+    cell = re.compile(rb"(?<![^%b\n ])%b(?= *(?:%b|\r?\n|\Z))" % (escaped, quoted, escaped))
+    holds_rows = re.compile(rb"\n[^\n]*\d%b|\n[^\n]*%b *\d" % (escaped, escaped))
 
     def flatten(match: re.Match[bytes]) -> bytes:
         if holds_rows.search(match[0]):

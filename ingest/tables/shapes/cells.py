@@ -18,9 +18,8 @@ def units_in_cells(sheet: Sheet) -> RawTable | None:
     table = None
     for at, name in enumerate(sheet.names):
         mega = None if re.search(r"(?i)/|per|price|cost", name) else _MEGA.search(name)
-        if mega or any(
-            cell[-1] in "WwHh" and _WITH_UNIT.fullmatch(cell) for cell in sheet.cells(at, HEAD_ROWS)
-        ):
+        in_watts = (cell for cell in sheet.cells(at, HEAD_ROWS) if cell[-1] in "WwHh")
+        if mega or any(map(_WITH_UNIT.fullmatch, in_watts)):
             table = _in_one_unit(sheet, at, mega[0] if mega else unit_in(name))
             sheet = sheet.of(table)
     return table
@@ -31,10 +30,8 @@ def dates_given_once(sheet: Sheet) -> RawTable | None:
     dates, rows = sheet.bare_dates(), sheet.table.sample(sheet.header)
     if not dates or not rows[0][dates[0]] or 2 * sum(bool(row[dates[0]]) for row in rows) > len(rows):
         return None
-    decision = Decision(
-        "shape", "each date holds until the next", f"'{sheet.names[dates[0]]}' is mostly empty"
-    )
-    return sheet.fill_down(dates[0], bool, decision)
+    why = f"'{sheet.names[dates[0]]}' is mostly empty"
+    return sheet.fill_down(dates[0], bool, Decision("shape", "each date holds until the next", why))
 
 
 def titled_sections(sheet: Sheet) -> RawTable | None:

@@ -49,9 +49,8 @@ def nem12(table: RawTable) -> RawTable | None:
 def _nem12_day(table: RawTable, channel: Row, day: Row, *events: Row) -> str:
     """A line for each interval. Those that the day or a 400 record flags N, for null, have no value."""
     if len(channel) < 9 or _digits(channel[8]) not in ("1", "5", "10", "15", "30", "60"):
-        raise table.file.error(
-            f"has a NEM12 day without a sound 200 record above it: {shorten(','.join(day))}"
-        )
+        record = shorten(",".join(day))
+        raise table.file.error(f"has a NEM12 day without a sound 200 record above it: {record}")
     nmi, suffix, unit, minutes = channel[1], channel[4], channel[7], int(_digits(channel[8]))
     count, date = DAY_S // 60 // minutes, _digits("".join(day[1:2]))
     if len(day) < 2 + count or any(map(_NEM12_QUALITY.fullmatch, day[2 : 2 + count])):
@@ -103,7 +102,7 @@ def epw(table: RawTable) -> RawTable | None:
     rows = table.rows(Header([""] * (_EPW_SUN + 1), last + 1))
     lines = "".join([f"time\tdry bulb temperature (C)\t{_SUN}\n", *map(line, rows)]).encode()
     decision = Decision("shape", "EPW", "it has the lines LOCATION and DATA PERIODS")
-    return replace(table_in_memory(table.file, lines), decisions=(decision,))
+    return table_in_memory(table.file, lines, decision)
 
 
 def pvgis(sheet: Sheet) -> RawTable | None:
@@ -116,15 +115,13 @@ def pvgis(sheet: Sheet) -> RawTable | None:
     names = [name.lower() for name in sheet.names]
     is_flat = re.search(r"(?i)slope:\s*0(\.0*)?(?![\d.])", " ".join(sheet.table.titles(sheet.header)))
     parts = ["g(h)"] if "g(h)" in names else ["g(i)", "gb(i)", "gd(i)", "gr(i)"] if is_flat else []
-    sun = [pl.col(f"c{names.index(part)}") for part in parts if part in names]
+    cells = [pl.col(f"c{names.index(part)}") for part in parts if part in names]
+    sun = [each.str.strip_chars().str.replace(r"[,\x1f]", ".").cast(float, strict=False) for each in cells]
 
     def change(frame: "pl.DataFrame") -> "pl.DataFrame":
         hour = pl.col(f"c{time}").str.replace(_PVGIS_STAMP.pattern, "${1}-${2}-${3}T${4}:00Z")
         rows = frame.filter(pl.col(f"c{time}").str.contains(r"^\s*\d")).with_columns(hour)
-        numbers = [
-            each.str.strip_chars().str.replace(r"[,\x1f]", ".").cast(float, strict=False) for each in sun
-        ]
-        total = {"sun": pl.sum_horizontal(numbers, ignore_nulls=False)} if sun else {}
+        total = {"sun": pl.sum_horizontal(sun, ignore_nulls=False)} if sun else {}
         return rows.select(*(f"c{at}" for at in range(len(names))), **total)
 
     decision = Decision("shape", "PVGIS hourly series", "its stamps are like 20200615:0010")

@@ -86,6 +86,7 @@ class Sheet:
 
         others = [at for at in range(len(self.names)) if at not in columns]
         place = sum(at < min(columns) for at in others)
+        order = [*(f"c{at}" for at in others[:place]), "new", *(f"c{at}" for at in others[place:])]
 
         @lru_cache(maxsize=2**17)
         def converted(key: str) -> str:
@@ -94,9 +95,7 @@ class Sheet:
         def change(frame: "pl.DataFrame") -> "pl.DataFrame":
             keys = frame.select(pl.concat_str([f"c{at}" for at in columns], separator=JOINER)).to_series()
             new = keys.replace_strict({key: converted(key) for key in keys.unique()}, return_dtype=pl.String)
-            return frame.with_columns(new=new).select(
-                *(f"c{at}" for at in others[:place]), "new", *(f"c{at}" for at in others[place:])
-            )
+            return frame.with_columns(new=new).select(order)
 
         kept = [self.names[at] for at in others]
         return self.transform([*kept[:place], *names, *kept[place:]], change, *decision)

@@ -56,9 +56,8 @@ def date_in_parts(sheet: Sheet) -> RawTable | None:
         year, month, day = (cell.removesuffix(".0") for cell in (year, month, day))
         return [f"{year}-{month:0>2}-{day:0>2}" if month.isdigit() else f"{day} {month} {year}"]
 
-    return sheet.replace_columns(
-        parts, ["Date"], convert, _shape_decision("a date in three columns", sheet, parts)
-    )
+    decision = _shape_decision("a date in three columns", sheet, parts)
+    return sheet.replace_columns(parts, ["Date"], convert, decision)
 
 
 def clock_in_parts(sheet: Sheet) -> RawTable | None:
@@ -67,16 +66,16 @@ def clock_in_parts(sheet: Sheet) -> RawTable | None:
     if hour is None or minute is None or not sheet.bare_dates() or sheet.clock_columns():
         return None
     decision = _shape_decision("a time in two columns", sheet, [hour, minute])
-    return sheet.replace_columns(
-        [hour, minute], ["Time"], lambda *cells: ["{:0>2}:{:0>2}".format(*cells)], decision
-    )
+    return sheet.replace_columns([hour, minute], ["Time"], lambda h, m: [f"{h:0>2}:{m:0>2}"], decision)
 
 
 def clock_as_a_number(sheet: Sheet) -> RawTable | None:
     """Convert times of day such as 1730 or 17.30 to 17:30."""
     timed = [at for at, name in enumerate(sheet.names) if means_only(name, "time", "hour", "start", "end")]
-    table, is_dated = None, timed and sheet.bare_dates() and not sheet.clock_columns()
-    for at in timed if is_dated else ():
+    if not timed or not sheet.bare_dates() or sheet.clock_columns():
+        return None
+    table = None
+    for at in timed:
         clocks = {_clock(cell) for cell in sheet.cells(at, HEAD_ROWS)}
         minutes = {clock[-2:] for clock in clocks}
         # Numbered periods and decimal hours give other minutes, or stay within the first hour.
@@ -101,8 +100,8 @@ def ranges(sheet: Sheet) -> RawTable | None:
         if 2 * len(ends) > len(cells) and (len(set(ends)) > 2 or len(set(cells)) < 4):
             names = [f"Start {name}", f"End {name}"]
             decision = _shape_decision("a start and an end in one cell", sheet, [at])
-            dated = any(is_stamp(each) for each in split_range(cells[0]) or ())
-            if dated and clock_seconds((split_range(cells[0]) or ("", ""))[1]) is not None:
+            first = split_range(cells[0])
+            if first and any(map(is_stamp, first)) and clock_seconds(first[1]) is not None:
                 return sheet.replace_columns([at], ["Date", *names], _date_and_clocks, decision)
             return sheet.replace_columns([at], names, lambda cell: split_range(cell) or (cell, ""), decision)
     return None
@@ -219,8 +218,8 @@ def zone_in_a_column(sheet: Sheet) -> RawTable | None:
     zones = [at for at, name in enumerate(sheet.names) if means_only(name, "zone")]
     if not zones or sheet.timezone or sheet.header.index("utc_offset_seconds") is not None:
         return None
-    dates, stamps, clocks = sheet.bare_dates(), sheet.stamp_columns(), sheet.clock_columns()
-    columns = [dates[0], clocks[0]] if dates and len(clocks) == 1 else stamps
+    dates, clocks = sheet.bare_dates(), sheet.clock_columns()
+    columns = [dates[0], clocks[0]] if dates and len(clocks) == 1 else sheet.stamp_columns()
     if not columns or not all(map(_offset, sheet.cells(zones[0]) or [""])):
         return None
 
@@ -229,10 +228,9 @@ def zone_in_a_column(sheet: Sheet) -> RawTable | None:
         return [text + _offset(zone) if _lacks_offset(text) else text for text in texts]
 
     names = [sheet.names[at] for at in columns]
+    names = [" ".join(names)] if dates and clocks else names
     decision = _shape_decision("each row's zone in a column", sheet, zones[:1])
-    return sheet.replace_columns(
-        [zones[0], *columns], [" ".join(names)] if dates and clocks else names, convert, decision
-    )
+    return sheet.replace_columns([zones[0], *columns], names, convert, decision)
 
 
 def _offset(cell: str) -> str:
@@ -266,18 +264,16 @@ def _period_length(name: str, highest: int) -> int:
 
 def _midnights(sheet: Sheet, days: Iterable[str]) -> tuple[dict[str, int], Decision]:
     """The start of each readable date, in the order of day and month that the whole column shows."""
-    evidence, texts = DateEvidence(), [day for day in days if not is_missing(day)]
-    for text in texts:
-        evidence.add(text, 3)  # a date stands for many rows, so one is proof enough
+    texts = [day for day in days if not is_missing(day)]
+    evidence = DateEvidence.of(texts, rows_each=3)  # a date stands for many rows, so one is a proof
     order, decision = evidence.settle(sheet.table.file, sheet.dates)
-    stamps = {text: parse_stamp(re.sub(r"[T ]00:00.*", "", text), order) for text in set(texts)}
-    return {text: stamp.seconds for text, stamp in stamps.items() if stamp}, decision
+    parsed = {text: parse_stamp(re.sub(r"[T ]00:00.*", "", text), order) for text in set(texts)}
+    return {text: stamp.seconds for text, stamp in parsed.items() if stamp}, decision
 
 
 def _stated_zone(sheet: Sheet, *columns: int) -> str | None:
-    stated = stated_zone(
-        sheet.table.file, find_zone_text(sheet.table, sheet.header, *columns), sheet.timezone
-    )
+    text = find_zone_text(sheet.table, sheet.header, *columns)
+    stated = stated_zone(sheet.table.file, text, sheet.timezone)
     return stated[0] if stated else None
 
 

@@ -33,58 +33,42 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 def row_per_day(sheet: Sheet) -> RawTable | None:
     """Unpivot a table of a date, and a column for each time of day or each numbered period."""
-    timed = _column_groups(sheet, _CLOCK_IN_NAME) or {
-        rest: {at: f"{label[:2]}:{label[2:]}" for at, label in group.items()}
-        for rest, group in _column_groups(sheet, _PACKED_CLOCK).items()
-        if len(group) in _PERIODS_A_DAY
-    }
-    timed = timed or {
-        rest: clocks
-        for rest, group in _column_groups(sheet, _DECIMAL_IN_NAME).items()
-        if (clocks := _decimal_clocks(group))
-    }
-    groups = timed or {
-        rest: group
-        for rest, group in _column_groups(sheet, _NUMBER_IN_NAME).items()
-        if _are_periods_of_a_day(group)
-    }
+    timed = _clock_groups(sheet)
+    numbered = {} if timed else _column_groups(sheet, _NUMBER_IN_NAME)
+    groups = timed or {rest: group for rest, group in numbered.items() if _are_periods_of_a_day(group)}
     if not groups or not (dates := sheet.bare_dates()) or sheet.clock_columns():
         return None
     filled = {rest: rest for rest, group in groups.items() if _has_numbers(sheet, group)}
     best = best_named(filled, avoid=("quality", "reactive", "money", "export"))
     if len(best) != 1:
         return None
-    labels = groups[best[0]] if timed else dict(sorted(groups[best[0]].items(), key=lambda e: int(e[1])))
-    name, is_absent = "Period", None
-    if timed and any(clock_seconds(label) is None for label in labels.values()):
-        return None
-    if timed:
-        name, labels = _times_of_day(labels)
-    else:
+    labels, name, is_absent = groups[best[0]], "Period", None
+    if not timed:
+        labels = dict(sorted(labels.items(), key=lambda item: int(item[1])))
         is_absent = _absent_periods(sheet, dates[0], list(labels.values()))
+    elif any(clock_seconds(label) is None for label in labels.values()):
+        return None
+    else:
+        name, labels = _times_of_day(labels)
     grouped_columns = {at for group in groups.values() for at in group}
     _refuse_stray_intervals(sheet, labels, grouped_columns)
     kept = [at for at, each in enumerate(sheet.names) if at not in grouped_columns and (each or at in dates)]
     kept = [at for at in kept if [sheet.names[each] for each in kept].count(sheet.names[at]) == 1]
     first, *_, last = (sheet.names[at] for at in labels)
     decision = Decision("shape", "a row for each day", f"its columns run from '{first}' to '{last}'")
-    return unpivot(
-        sheet, kept, labels, name, f"Value {best[0]}".strip(), decision, is_absent=is_absent, by_row=True
-    )
+    value_name = f"Value {best[0]}".strip()
+    return unpivot(sheet, kept, labels, name, value_name, decision, is_absent=is_absent, by_row=True)
 
 
 def column_per_stamp(table: RawTable) -> RawTable | None:
     """Unpivot a table with a column for each date or time, and a row for each time of day or sensor."""
     for at, (row, below) in enumerate(pairwise(table.head[:_MAX_ROWS_ABOVE])):
-        labels = {
-            index: cell for index, cell in enumerate(row[: len(below)]) if len(cell) > 5 and is_stamp(cell)
-        }
+        cells = enumerate(row[: len(below)])
+        labels = {index: cell for index, cell in cells if len(cell) > 5 and is_stamp(cell)}
         if len(labels) > 1 and 2 * len(labels) > len(row) and not any(map(is_stamp, below)):
             sheet = Sheet(table, Header(row, at + 1))
             if _has_numbers(sheet, labels) and not sheet.stamp_columns():
-                kept = [
-                    each for each in range(len(row)) if each not in labels and not means(row[each], "total")
-                ]
+                kept = [n for n, name in enumerate(row) if n not in labels and not means(name, "total")]
                 why = f"one is named '{row[max(labels)]}'"
                 decision = Decision("shape", "a column for each date or time", why)
                 return unpivot(sheet, kept, labels, "Date", "Value", decision)
@@ -110,7 +94,7 @@ def unpivot(
         labels: What stands for each column that is turned into rows.
         label_name: The name of the column of labels.
         value_name: The name of the column of values.
-        said: What to report.
+        decision: What to report.
         is_absent: Which of the new rows to leave out if their cell is empty. Their label is `variable`.
         by_row: Whether to keep the order of the rows. Otherwise a column's cells stay together.
     """
@@ -124,13 +108,23 @@ def unpivot(
         rows = rows.with_columns(pl.col("variable").replace_strict(texts))
         if is_absent:
             rows = rows.filter(~is_absent(rows) | (rows["value"].str.strip_chars() != ""))
-        return (rows.sort("index", maintain_order=True) if by_row else rows).select(
-            "variable", *index, "value"
-        )
+        rows = rows.sort("index", maintain_order=True) if by_row else rows
+        return rows.select("variable", *index, "value")
 
     names = [label_name, *(sheet.names[at] for at in kept), value_name]
     unused = sheet.unused_columns({*kept, *labels}, f"they are not among the {len(labels):,} that were read")
     return replace(sheet.transform(names, change, decision, *unused), readings=value_name)
+
+
+def _clock_groups(sheet: Sheet) -> dict[str, dict[int, str]]:
+    """The groups of columns that are named by times of day: as 08:30, or else as 0830, or else as 8.5."""
+    if groups := _column_groups(sheet, _CLOCK_IN_NAME):
+        return groups
+    for rest, group in _column_groups(sheet, _PACKED_CLOCK).items():
+        if len(group) in _PERIODS_A_DAY:
+            groups[rest] = {at: f"{label[:2]}:{label[2:]}" for at, label in group.items()}
+    decimal = {} if groups else _column_groups(sheet, _DECIMAL_IN_NAME)
+    return groups or {rest: clocks for rest, group in decimal.items() if (clocks := _decimal_clocks(group))}
 
 
 def _decimal_clocks(group: Mapping[int, str]) -> dict[int, str] | None:
@@ -152,11 +146,8 @@ def _decimal_clocks(group: Mapping[int, str]) -> dict[int, str] | None:
 def _refuse_stray_intervals(sheet: Sheet, labels: Mapping[int, str], recognised: set[int]) -> None:
     """Stop if many more columns are named like the intervals, as the day would be read with parts missing."""
     letters = [re.sub(r"[\W\d_]", "", name) if re.search(r"\d", name) else None for name in sheet.names]
-    stray = {
-        at: name
-        for at, name in enumerate(sheet.names)
-        if at not in recognised and letters[at] == letters[min(labels)]
-    }
+    alike = (at for at, each in enumerate(letters) if each == letters[min(labels)])
+    stray = {at: sheet.names[at] for at in alike if at not in recognised}
     if 2 * len(stray) > len(labels) and _has_numbers(sheet, stray):
         raise sheet.table.file.error(
             f"has a row for each day, but {len(stray):,} of its columns fit no time of day: "

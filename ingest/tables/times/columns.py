@@ -69,10 +69,8 @@ def find_timed_header(table: RawTable) -> Header | None:
     index, names = rows[at]
     if at + 1 < len(rows) and _is_row_of_units(names, rows[at + 1][1]):
         index, units = rows[at + 1]
-        padded = units + [""] * len(names)
-        names = [
-            f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, padded, strict=False)
-        ]
+        pairs = zip(names, units + [""] * len(names), strict=False)
+        names = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
     return Header(names, index + 1)
 
 
@@ -137,9 +135,8 @@ def find_zone_text(table: RawTable, header: Header, *columns: int) -> str:
     zones = [index for index, name in enumerate(header.names) if means_only(name, "zone")]
     cells = [row[index] for index in zones for row in table.sample(header)[:1]]
     for above, below in pairwise(table.head[: max(header.rows_above_data - 1, 0)]):
-        hours = (
-            parse_number(cell) for name, cell in zip(above, below, strict=False) if means_only(name, "zone")
-        )
+        pairs = zip(above, below, strict=False)
+        hours = (parse_number(cell) for name, cell in pairs if means_only(name, "zone"))
         cells += [f"UTC{each:+03.0f}" for each in hours if each is not None and each.is_integer()]
     candidate_texts = [*cells, *(title for title in titles if not _NOT_THE_ZONE.search(title))]
     return next(filter(names_a_zone, candidate_texts), "")
@@ -169,12 +166,9 @@ def holds_numbers(table: RawTable, header: Header, index: int) -> bool:
 
 
 def _runs_to_2400(table: RawTable, header: Header, index: int) -> bool:
-    hours = {
-        match[1]
-        for row in table.sample(header)
-        if (match := re.search(r"(?<![\d:+-])(24|0?0):00(?!:[1-5])", row[index]))
-    }
-    return hours == {"24"}
+    """Whether the column writes midnight only as 24:00, and so stamps the ends of intervals."""
+    midnights = (re.search(r"(?<![\d:+-])(24|0?0):00(?!:[1-5])", row[index]) for row in table.sample(header))
+    return {match[1] for match in midnights if match} == {"24"}
 
 
 def _no_stamps(table: RawTable, header: Header, rows: list[Row]) -> Exception:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -134,21 +135,28 @@ class DateEvidence:
 
     rows: Counter[tuple[int, int, int]] = field(default_factory=Counter)
 
+    @classmethod
+    def of(cls, texts: Iterable[str], rows_each: int = 1) -> "DateEvidence":
+        evidence = cls()
+        for text, count in Counter(texts).items():
+            evidence.add(text, count * rows_each)
+        return evidence
+
     def add(self, text: str, rows: int = 1) -> None:
         if (match := _STAMP.fullmatch(clean(text).lower())) and match["numeric"]:
             first, second, year = map(int, re.split(r"[-/.]", match["numeric"]))
             self.rows[first, second, _full_year(year)] += rows
 
-    def add_day(self, days_since_1970: int, order: DateOrder, rows: int) -> None:
-        day = EPOCH + timedelta(days=days_since_1970)
-        first, second = (day.day, day.month) if order == "dmy" else (day.month, day.day)
-        self.rows[first, second, day.year] += rows
+    def add_days(self, rows_by_day: Iterable[Sequence[int]], order: DateOrder) -> None:
+        """Count stamps that were parsed in this order. Each pair is a day since 1970 and its rows."""
+        for days, rows in rows_by_day:
+            day = EPOCH + timedelta(days=days)
+            first, second = (day.day, day.month) if order == "dmy" else (day.month, day.day)
+            self.rows[first, second, day.year] += rows
 
     def guess(self) -> DateOrder:
-        return max(
-            ORDER_NAMES,
-            key=lambda order: (self._unambiguous_dates(order).total(), self._consecutive_days(order)),
-        )
+        """The order that most rows prove, or else that makes most days follow one another."""
+        return max(ORDER_NAMES, key=lambda each: (self._proofs(each).total(), self._consecutive_days(each)))
 
     def settle(
         self, file: RawFile, given: DateOrder | None, usual: DateOrder | None = None
@@ -157,45 +165,40 @@ class DateEvidence:
         if not self.rows:
             return given or "dmy", PLAIN_DATES
         order = given or self.guess()
-        unambiguous, against = self._unambiguous_dates(order), self._unambiguous_dates(_other(order))
-        if against.total() > max(0.02 * unambiguous.total(), 1 if unambiguous else 0):
+        proofs, against = self._proofs(order), self._proofs(_other(order))
+        if against.total() > max(0.02 * proofs.total(), 1 if proofs else 0):
             example = f"{min(against)} can only be {ORDER_NAMES[_other(order)]}"
             if given:
                 raise file.error(f"does not fit --dates {given}: {example}.")
             raise file.error(
-                f"mixes date orders: {min(unambiguous)} can only be {ORDER_NAMES[order]}, and {example}. A "
+                f"mixes date orders: {min(proofs)} can only be {ORDER_NAMES[order]}, and {example}. A "
                 "spreadsheet may have changed it. Use the original file, or --dates."
             )
+        in_a_row = {each: self._consecutive_days(each) for each in ORDER_NAMES}
         if given:
             why = "--dates says so"
-        elif unambiguous.total() > 2 or (
-            unambiguous and self._consecutive_days(order) >= self._consecutive_days(_other(order))
-        ):
-            why = f"{min(unambiguous)} can be read no other way"
+        elif proofs.total() > 2 or (proofs and in_a_row[order] >= in_a_row[_other(order)]):
+            why = f"{min(proofs)} can be read no other way"
+        elif usual and not proofs:
+            order, why = usual, "that is usual for this format, and no date says otherwise"
+        elif all(first == second or not _day(year, second, first) for first, second, year in self.rows):
+            order, why = "dmy", "both orders give the same dates"
+        elif not proofs and in_a_row["dmy"] != in_a_row["mdy"]:
+            order, why = max(in_a_row, key=in_a_row.__getitem__), "that makes the days follow one another"
         else:
-            order, why = self._order_if_ambiguous(file, None if unambiguous else usual, bool(unambiguous))
+            first, second, year = min(key for key in self.rows if key[0] != key[1])
+            raise file.error(
+                f"has dates such as {first:02}/{second:02}/{year} that could be day first or month first. "
+                "Say which with --dates dmy or --dates mdy."
+            )
         return order, Decision("dates", ORDER_NAMES[order], why)
-
-    def _order_if_ambiguous(
-        self, file: RawFile, usual: DateOrder | None, has_few_proofs: bool
-    ) -> tuple[DateOrder, str]:
-        if usual:
-            return usual, "that is usual for this format, and no date says otherwise"
-        if all(first == second or not _day(year, second, first) for first, second, year in self.rows):
-            return "dmy", "both orders give the same dates"
-        if not has_few_proofs and self._consecutive_days("dmy") != self._consecutive_days("mdy"):
-            return max(ORDER_NAMES, key=self._consecutive_days), "that makes the days follow one another"
-        first, second, year = min(key for key in self.rows if key[0] != key[1])
-        raise file.error(
-            f"has dates such as {first:02}/{second:02}/{year} that could be day first or month first. "
-            "Say which with --dates dmy or --dates mdy."
-        )
 
     def _days(self, order: DateOrder) -> dict[tuple[int, int, int], int | None]:
         day, month = (0, 1) if order == "dmy" else (1, 0)
         return {key: _day(key[2], key[month], key[day]) for key in self.rows}
 
-    def _unambiguous_dates(self, order: DateOrder) -> Counter[str]:
+    def _proofs(self, order: DateOrder) -> Counter[str]:
+        """The rows of each date that is valid in this order alone."""
         days, others = self._days(order), self._days(_other(order))
         only = [key for key in self.rows if days[key] and not others[key]]
         return Counter({f"{key[0]:02}/{key[1]:02}/{key[2]}": self.rows[key] for key in only})

@@ -157,10 +157,9 @@ def infer_zone(file: RawFile, stamps_near: _StampsNear, *, mark_end: bool) -> tu
     zone = max(("UTC", UK, CENTRAL_EUROPE), key=votes.__getitem__)
     # Other zones also have readings in the hour that the UK skips, so they would pass for UTC.
     for other, where in _OTHER_CLOCKS.items() if zone == "UTC" else ():
-        nights = [
-            (_follows_change(*each), each[1]) for each in _nights(other, stamps_near) if len(each[0]) > 2
-        ]
-        if (shown := [change for follows, change in nights if follows]) and 2 * len(shown) > len(nights):
+        nights = [(night, change) for night, change in _nights(other, stamps_near) if len(night) > 2]
+        shown = [change for night, change in nights if _follows_change(night, change)]
+        if 2 * len(shown) > len(nights):
             raise file.error(
                 f"skips or repeats an hour on {format_stamp(shown[0].low_s)[:10]}, as clocks do in {where}. "
                 f"Name its zone, such as --timezone {other}, or else --timezone UTC."
@@ -208,9 +207,7 @@ def _autumn_vote(night: Sequence[int], change: ClockChange, mark_end: bool) -> t
     usual = min(outside, default=1)
     if inside and 2 * sum(count > usual for count in inside) >= len(inside):
         return UK, "the hour that the clocks repeated comes twice"
-    later = [
-        count for stamp, count in counts.items() if 0 <= stamp - change.high_s - mark_end < HOUR_S - mark_end
-    ]
+    later = [count for stamp, count in counts.items() if mark_end <= stamp - change.high_s < HOUR_S]
     if inside and later and min(later) > max(inside):
         return CENTRAL_EUROPE, "the hour that Central Europe's clocks repeated comes twice"
     return None
