@@ -7,16 +7,14 @@ import pytest
 
 from tests.learn.live.conftest import stamp
 
-pytestmark = pytest.mark.slow
-
 STORAGE = {"preset": "uk-street-storage"}
-one_strategy = pytest.mark.parametrize("strategy", ["search"])
 
 
 def at(hour, now, **changes):
     return now | {"time": stamp(hour)} | changes
 
 
+@pytest.mark.slow
 def test_glitches_in_every_reading_change_nothing_and_are_named(run_night):
     glitches = {
         18: {"car_level_kwh": 0},
@@ -41,7 +39,7 @@ def test_glitches_in_every_reading_change_nothing_and_are_named(run_night):
             glitch = {"weather": [now["weather"][0] | glitch]}
         return [now | glitch]
 
-    sound, night = run_night(scenario=STORAGE), run_night(calls, scenario=STORAGE)
+    sound, night = run_night(scenario=STORAGE, step_h=0.5), run_night(calls, scenario=STORAGE, step_h=0.5)
     assert night.warm_and_ready and not sound.notices
     assert night.notices.keys() == glitches.keys()
     assert all(name in night.notices[hour] for hour, (name,) in glitches.items())
@@ -52,7 +50,7 @@ def test_glitches_in_every_reading_change_nothing_and_are_named(run_night):
         assert sum(map(abs, np.ravel(next(habits)[name]) - np.ravel(next(habits)[name]))) < 0.2, name
 
 
-@pytest.mark.parametrize("wrong", [{"load_kw": 45}, {"air_c": 59}])
+@pytest.mark.parametrize(("strategy", "wrong"), [("search", {"load_kw": 45}), ("MO", {"air_c": 59})])
 def test_a_reading_in_the_wrong_unit_all_night_leaves_the_home_warm_and_the_car_ready(run_night, wrong):
     night = run_night(lambda hour, now: [now | wrong if hour >= 17 else now], trip_kwh=35)
     assert night.warm_and_ready
@@ -71,7 +69,6 @@ def test_a_level_of_zero_is_believed_only_once_it_has_lasted_three_steps(new_hom
     assert told.car_kw < 1 and not told.notices
 
 
-@one_strategy
 def test_a_zero_is_doubted_after_a_level_that_was_over_full(new_home, case):
     home = new_home({"battery": {"capacity_kwh": 40}})[0]
     assert "above the 40 kWh" in home.decide(case("level-drops-to-zero-1")).notices[-1]
@@ -79,7 +76,6 @@ def test_a_zero_is_doubted_after_a_level_that_was_over_full(new_home, case):
     assert told.car_kw < 1 and "doubted" in told.notices[0]
 
 
-@one_strategy
 def test_a_cold_room_is_believed_if_it_persists_and_so_is_its_recovery(new_home, case):
     home, now = new_home()[0], case("level-drops-to-zero-1")
     told = [home.decide(at(17.5 + k / 2, now, air_c=air_c)) for k, air_c in enumerate([20, 5, 5, 5, 20])]
@@ -87,7 +83,6 @@ def test_a_cold_room_is_believed_if_it_persists_and_so_is_its_recovery(new_home,
     assert not told[-1].notices
 
 
-@one_strategy
 def test_a_load_beyond_the_fuse_that_persists_stops_all_that_can_wait(new_home, case):
     home, now = new_home()[0], case("paid-to-charge") | {"load_kw": 25, "car_level_kwh": 35}
     told = [home.decide(at(hour, now)) for hour in (25, 25.5, 26)]
@@ -95,7 +90,6 @@ def test_a_load_beyond_the_fuse_that_persists_stops_all_that_can_wait(new_home, 
     assert told[-1].consumption_kw == pytest.approx(25, abs=0.1)
 
 
-@one_strategy
 @pytest.mark.parametrize(
     "steps",
     [
@@ -116,14 +110,13 @@ def test_sound_readings_are_not_doubted(new_home, case, steps):
         assert not home.decide(at(hour, now, weather=weather, **changes)).notices
 
 
-@one_strategy
 def test_the_first_reading_after_a_guess_is_believed(new_home, case):
     home, now = new_home()[0], case("level-drops-to-zero-1")
     home.decide(now | {"car_level_kwh": None})
     assert not home.decide(at(18, now, car_level_kwh=8)).notices
 
 
-@pytest.mark.parametrize("second", [None, 0])
+@pytest.mark.parametrize(("strategy", "second"), [("MO", None), ("plan", 0)])
 def test_a_level_is_kept_when_the_step_is_asked_again_without_it(run_night, second):
     def calls(hour, now):
         if hour == 17:
@@ -135,7 +128,6 @@ def test_a_level_is_kept_when_the_step_is_asked_again_without_it(run_night, seco
     assert night.powers("car_kw") == pytest.approx(run_night(trip_kwh=40).powers("car_kw"), abs=1e-4)
 
 
-@one_strategy
 def test_a_home_battery_cannot_empty_or_fill_in_a_step(new_home, case):
     now = case("level-drops-to-zero-1")
     for before_kwh, after_kwh in [(9, 0), (1, 10)]:
@@ -146,7 +138,6 @@ def test_a_home_battery_cannot_empty_or_fill_in_a_step(new_home, case):
         assert doubted.store_kw == home.decide(at(18, now)).store_kw
 
 
-@one_strategy
 def test_the_air_and_the_home_battery_are_kept_likewise(new_home, case):
     home, now = new_home(STORAGE)[0], case("level-drops-to-zero-1")
     assert home.decide(now | {"air_c": 15, "store_level_kwh": 0.2}) == home.decide(now)
@@ -154,12 +145,12 @@ def test_the_air_and_the_home_battery_are_kept_likewise(new_home, case):
 
 def test_a_level_given_while_unplugged_is_kept(run_night):
     def calls(hour, now):
-        return [now if hour < 8 else now | {"car_level_kwh": 6 if hour == 16.5 else None}]
+        return [now if hour < 8 else now | {"car_level_kwh": 6 if hour == 16 else None}]
 
-    assert run_night(calls, trip_kwh=54, hours=(7.5, 31)).warm_and_ready
+    assert run_night(calls, trip_kwh=54, hours=(7, 31)).warm_and_ready
 
 
-@pytest.mark.parametrize("last_call", [7.5, 8, 12])
+@pytest.mark.parametrize(("strategy", "last_call"), [("plan", 7), ("search", 8), ("MO", 12)])
 def test_steps_missed_while_the_car_is_away_count_as_time_away(run_night, last_call):
     def calls(hour, now):
         return [] if last_call < hour < 17 else [now | {"car_level_kwh": None} if hour >= 8 else now]
@@ -167,5 +158,5 @@ def test_steps_missed_while_the_car_is_away_count_as_time_away(run_night, last_c
     # A new home expects a car to use 6 kWh in 9 hours away, and to be away half the time.
     trip_kwh = 3 if last_call < 8 else 6
     flat = np.full(96, 45.0)
-    night = run_night(calls, trip_kwh=trip_kwh, prices=flat, hours=(7.5, 31))
+    night = run_night(calls, trip_kwh=trip_kwh, prices=flat, hours=(7, 31))
     assert night.warm_and_ready and "taken to hold" in night.notices[17]

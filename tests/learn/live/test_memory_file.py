@@ -7,17 +7,14 @@ from pathlib import Path
 import pytest
 
 from flexdata.learn import HomeController
-from tests.learn.live.conftest import RELEASED
-
-pytestmark = pytest.mark.slow
-
-one_strategy = pytest.mark.parametrize("strategy", ["search"])
+from tests.learn.live.conftest import RELEASED, every_strategy
 
 
 def mode(file):
     return Path(file).stat().st_mode & 0o777
 
 
+@every_strategy
 def test_a_memory_of_format_1_gives_the_decisions_that_it_gave(strategy, tmp_path):
     memory = shutil.copy(RELEASED / f"{strategy}-memory.json", tmp_path)
     for step in json.loads((RELEASED / f"{strategy}-next.json").read_text()):
@@ -26,7 +23,6 @@ def test_a_memory_of_format_1_gives_the_decisions_that_it_gave(strategy, tmp_pat
         assert not told.notices
 
 
-@one_strategy
 def test_it_is_created_private_and_keeps_what_the_user_sets(new_home, case):
     home, memory, _ = new_home()
     home.decide(case("level-drops-to-zero-1"))
@@ -39,7 +35,6 @@ def test_it_is_created_private_and_keeps_what_the_user_sets(new_home, case):
     assert (mode(memory), mode(f"{memory}.damaged")) == (0o640, 0o600)
 
 
-@one_strategy
 def test_a_link_stays_a_link_and_nothing_is_left_beside_it(new_home, case, tmp_path):
     home, link, _ = new_home()
     link.symlink_to(real := tmp_path / "vault" / "memory.json")

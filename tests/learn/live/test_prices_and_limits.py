@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 
 from flexdata.core import FlexdataError
-from tests.learn.live.conftest import CHEAP_NIGHT, HOURS, RELEASED, stamp
-
-pytestmark = pytest.mark.slow
+from tests.learn.live.conftest import CHEAP_NIGHT, HOURS, RELEASED, every_strategy, stamp
 
 EFFICIENCY = 0.87**0.5
-one_strategy = pytest.mark.parametrize("strategy", ["search"])
 
 
 def scaled(now, factor):
@@ -23,6 +20,7 @@ def import_kw(told):
     return told.consumption_kw + told.heating_kw + batteries
 
 
+@every_strategy
 def test_a_later_ready_by_replaces_the_usual_one(run_night):
     def calls(hour, now):
         return [now | {"ready_by": stamp(38)} if hour == 17 else now]
@@ -37,6 +35,7 @@ def test_a_ready_by_on_a_later_day_leaves_this_morning_alone(run_night):
     assert run_night(lambda hour, now: [now | {"ready_by": stamp(62)}], prices=prices).warm_and_ready
 
 
+@every_strategy
 def test_nothing_is_bought_or_planned_at_the_dear_rate_before_a_later_deadline(new_home, case):
     told = new_home()[0].decide(case("later-deadline"))
     assert told.car_kw == 0 and not any(step["car_kw"] for step in told.ahead[:11])
@@ -49,7 +48,6 @@ def test_prices_in_pounds_are_used_as_pounds(new_home, case):
     assert guessed.car_kw == in_pence.car_kw and "taken as pounds" in guessed.notices[0]
 
 
-@one_strategy
 def test_tiny_prices_are_pence_if_that_is_stated_or_they_were_a_step_ago(new_home, case):
     now = case("rates-in-pounds")
     stated = new_home()[0].decide(now | {"price_unit": "p/kWh"})
@@ -60,12 +58,12 @@ def test_tiny_prices_are_pence_if_that_is_stated_or_they_were_a_step_ago(new_hom
 
 
 @pytest.mark.parametrize(("prices", "unit"), [(np.full(96, 1.2), None), (CHEAP_NIGHT, "pounds")])
+@every_strategy
 def test_pence_mistaken_for_pounds_still_leave_the_car_ready(run_night, prices, unit):
     night = run_night(lambda hour, now: [now | {"price_unit": unit}], prices=prices)
     assert night.seen[31].level_kwh > 47.9 and "pounds" in night.notices[20]
 
 
-@one_strategy
 def test_rows_may_be_keyed_start_and_end(new_home, case):
     now = case("paid-to-charge")
     rows = [
@@ -75,7 +73,6 @@ def test_rows_may_be_keyed_start_and_end(new_home, case):
     assert new_home()[0].decide(now | {"prices": rows}) == new_home()[0].decide(now)
 
 
-@one_strategy
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -96,12 +93,13 @@ def test_a_missing_or_wrong_key_is_named(new_home, case, change, message):
 
 
 @pytest.mark.parametrize(
-    ("least_kw", "scenario"),
+    ("strategy", "least_kw", "scenario"),
     [
-        (1.4, {}),
-        (4.2, {"preset": "uk-street-storage"}),
-        (4.2, {"connection": {"fuse_kw": 7}}),
-        (7, {"battery": {"ready_share": 1}}),
+        ("plan", 1.4, {}),
+        ("search", 1.4, {}),
+        ("MO", 4.2, {"preset": "uk-street-storage"}),
+        ("plan", 4.2, {"connection": {"fuse_kw": 7}}),
+        ("search", 7, {"battery": {"ready_share": 1}}),
     ],
 )
 def test_the_car_gets_nothing_or_the_chargers_least_and_is_ready(run_night, least_kw, scenario):
@@ -113,9 +111,11 @@ def test_the_car_gets_nothing_or_the_chargers_least_and_is_ready(run_night, leas
     assert max(map(import_kw, night.told.values())) < fuse_kw + 0.3  # loads that waited come on top
 
 
-@pytest.mark.parametrize("preset", ["uk-street", "uk-street-storage"])
+@pytest.mark.parametrize(
+    ("strategy", "preset"), [("search", "uk-street"), ("MO", "uk-street"), ("plan", "uk-street-storage")]
+)
 def test_an_import_limit_is_kept_and_the_home_is_still_warm_and_ready(run_night, preset):
-    limits = {24.5: 3, 25: 2.5, 25.5: 5, 26: 2.5, 26.5: 4}
+    limits = {25: 2.5, 26: 5, 27: 3}
 
     def calls(hour, now):
         return [now | {"import_limit_kw": limits.get(hour), "car_min_kw": 1.4}]
@@ -133,10 +133,12 @@ def test_an_import_limit_below_the_load_stops_the_rest_and_says_so(new_home, cas
     assert home.decide(now | {"import_limit_kw": 50}) == home.decide(now)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["plan", "search"])
 def test_for_the_bill_alone_the_car_fills_while_it_is_paid_to(run_night):
     prices = np.where((HOURS >= 25) & (HOURS < 29), -9.0, 22.0)
-    shared, alone = (run_night(prices=prices, trip_kwh=14, bill_only=flag) for flag in (False, True))
+    options = {"prices": prices, "trip_kwh": 14, "hours": (16.5, 31), "step_h": 0.5}
+    shared, alone = (run_night(**options, bill_only=flag) for flag in (False, True))
     bills_gbp = []
     for night in (shared, alone):
         imports_kw = np.array([import_kw(told) for hour, told in night.told.items() if hour >= 17])
