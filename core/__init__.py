@@ -10,4 +10,4 @@ if TYPE_CHECKING:
     from flexdata.core.days import Days
 
 __all__ = ["Days", "FlexdataError", "Progress"]
-__getattr__ = lazy_exports(__name__, {"days": ["Days"]})
+__getattr__ = lazy_exports(__name__)

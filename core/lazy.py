@@ -1,16 +1,25 @@
 """Package exports that are imported on first use, so that a command loads only what it needs."""
 
-from collections.abc import Callable, Mapping, Sequence
+import ast
+from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 
 
-def lazy_exports(package: str, names_by_module: Mapping[str, Sequence[str]]) -> Callable[[str], object]:
-    """Return a module-level `__getattr__`. No exported name may be that of a submodule."""
-    modules = {name: module for module, names in names_by_module.items() for name in names}
+def lazy_exports(package: str) -> Callable[[str], object]:
+    """A `__getattr__` for a package, which imports the names that it lists under `if TYPE_CHECKING`."""
 
     def find(name: str) -> object:
-        if name not in modules:
+        if name not in _modules_by_name(package):
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{modules[name]}"), name)
+        return getattr(import_module(_modules_by_name(package)[name]), name)
 
     return find
+
+
+@cache
+def _modules_by_name(package: str) -> dict[str, str]:
+    source = Path(str(import_module(package).__file__)).read_text(encoding="utf-8")
+    imports = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.ImportFrom))
+    return {alias.name: str(node.module) for node in imports for alias in node.names}

@@ -9,6 +9,4 @@ if TYPE_CHECKING:
     from flexdata.features.results import Bank, DayCount, Features, GapError
 
 __all__ = ["Bank", "DayCount", "Features", "GapError", "build_features"]
-__getattr__ = lazy_exports(
-    __name__, {"build": ["build_features"], "results": ["Bank", "DayCount", "Features", "GapError"]}
-)
+__getattr__ = lazy_exports(__name__)

@@ -36,17 +36,4 @@ __all__ = [
     "sample_grid",
     "sample_nts",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "meters.clnr": ["ingest_clnr"],
-        "grid.fetch.download": ["FetchedFile", "fetch_grid"],
-        "grid.reader": ["ingest_grid"],
-        "meters.reader": ["ingest_meter"],
-        "travel.charging": ["ingest_charging"],
-        "travel.nts": ["ingest_nts"],
-        "samples": ["SampleFile", "sample_charging", "sample_clnr", "sample_grid", "sample_nts"],
-        "samples.stand_ins": ["StandInSummary", "ingest_samples"],
-        "summary": ["Coverage", "Decision", "FileSummary", "IngestSummary", "Reject"],
-    },
-)
+__getattr__ = lazy_exports(__name__)

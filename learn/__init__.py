@@ -42,21 +42,4 @@ __all__ = [
     "resume_study",
     "train",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "experiments.comparison": ["compare", "resume_study"],
-        "live.paper_controller": ["Controller"],
-        "live.home_controller": ["HomeController", "Instruction"],
-        "control.custom": ["Decision", "Observation", "StoreDecision"],
-        "experiments.evaluation": ["Evaluation", "evaluate"],
-        "experiments.replay": ["Bill", "Replay", "replay"],
-        "results.runs": ["export_policy"],
-        "scenario.presets": ["Scenario"],
-        "scenario.files": ["load_scenario"],
-        "results.scores": ["Score"],
-        "strategies.qlearning.custom": ["Transition"],
-        "results.studies": ["Study"],
-        "experiments.training": ["Training", "train"],
-    },
-)
+__getattr__ = lazy_exports(__name__)

@@ -21,12 +21,4 @@ __all__ = [
     "generate_days",
     "validate",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "fitting.fit": ["FittedKind", "MarkovFit", "fit_markov"],
-        "generation": ["Generated", "generate", "generate_days"],
-        "metrics": ["Comparison"],
-        "validation": ["Validation", "validate"],
-    },
-)
+__getattr__ = lazy_exports(__name__)

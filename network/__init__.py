@@ -23,14 +23,4 @@ __all__ = [
     "read_feeder",
     "typical_feeder",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "check": ["NetworkCheck", "check_trace"],
-        "feeder": ["LvFeeder", "typical_feeder"],
-        "files.reader": ["read_feeder"],
-        "studies.capacity": ["HostingCapacity"],
-        "studies.controller": ["check_controller"],
-        "studies.hosting": ["HostingStudy", "hosting_capacity"],
-    },
-)
+__getattr__ = lazy_exports(__name__)

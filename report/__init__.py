@@ -20,12 +20,4 @@ __all__ = [
     "write_figures",
     "write_report",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "demo": ["Demo", "run_demo"],
-        "status": ["Status", "read_status"],
-        "study_figures": ["StudyFigures", "write_figures"],
-        "html_report": ["Report", "write_report"],
-    },
-)
+__getattr__ = lazy_exports(__name__)

@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from flexdata.warehouse.upgrading import Upgrade, upgrade
 
 __all__ = ["Upgrade", "query", "upgrade"]
-__getattr__ = lazy_exports(__name__, {"queries": ["query"], "upgrading": ["Upgrade", "upgrade"]})
+__getattr__ = lazy_exports(__name__)

@@ -14,7 +14,7 @@ from flexdata.learn.household.costs import cost_gbp, rewards
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.household.psi import follow_psi
 from flexdata.learn.optimiser import solve
-from flexdata.learn.optimiser.general import linear_problem
+from flexdata.learn.optimiser.reference_solvers import linear_problem
 from flexdata.learn.optimiser.solve import optimise
 
 

@@ -11,7 +11,7 @@ from benchmarks.learn.inputs import fitted_warehouse
 from flexdata.learn import load_scenario
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.optimiser import solve
-from flexdata.learn.optimiser.general import solve_with_clarabel
+from flexdata.learn.optimiser.reference_solvers import solve_with_clarabel
 from flexdata.warehouse.connection import reading
 
 

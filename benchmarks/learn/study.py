@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.harness import Figure, best_seconds, flexdata, python
 from benchmarks.learn.inputs import fitted_warehouse, training_days
 from flexdata.learn.household.episode import Episode
-from flexdata.learn.optimiser.general import solve_with_clarabel
+from flexdata.learn.optimiser.reference_solvers import solve_with_clarabel
 from flexdata.learn.optimiser.statement import episode_qp
 
 

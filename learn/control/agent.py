@@ -48,7 +48,7 @@ def rollout(agent: Agent, episode: Episode) -> Records:
 
 def step_by_step(act: Actor, episode: Episode) -> Records:
     """The STEP rows of an episode, asking for each step's actions with the future hidden."""
-    run = Rollout(episode)
-    while not run.simulation.finished:
-        run.simulation.follow(act(run.observe())[:1])
-    return run.simulation.steps
+    under_way = Rollout(episode)
+    while not under_way.simulation.finished:
+        under_way.simulation.follow(act(under_way.observe())[:1])
+    return under_way.simulation.steps

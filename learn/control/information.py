@@ -137,7 +137,7 @@ def from_measurements(
 
 
 class Observer:
-    """Reveals an episode to its homes a step at a time. Nothing else turns an episode into what they know."""
+    """Reveals an episode to its homes a step at a time. Every policy is scored on what this shows it."""
 
     def __init__(self, episode: Episode) -> None:
         self._episode = episode

@@ -1,4 +1,7 @@
-"""The controllers that every result is set against: three rules, and two optimisers."""
+"""The controllers that every result is set against: three rules, and two optimisers.
+
+What a rule does with each device is written in that device's `rule` function.
+"""
 
 from dataclasses import dataclass
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from flexdata.core.days import Days, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.core.files import PathLike
-from flexdata.learn.envs.episodes import OBSERVATION_LIMIT, EpisodeLoop
+from flexdata.learn.envs.loop import OBSERVATION_LIMIT, EpisodeLoop
 from flexdata.learn.scenario.files import ScenarioLike
 
 try:

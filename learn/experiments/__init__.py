@@ -1,1 +1,1 @@
-"""`train`, `evaluate`, `compare` and `replay`. The first and third run `trials` of the `learning_loop`."""
+"""`train`, `evaluate`, `compare` and `replay`. Training runs `trials`, which call the `learning_loop`."""

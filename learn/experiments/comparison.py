@@ -16,13 +16,8 @@ from flexdata.core.errors import FlexdataError, require_range, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import REFERENCES
-from flexdata.learn.experiments.trials import (
-    Experiment,
-    TrainingConfig,
-    feeder_count,
-    run_experiments,
-    training_config,
-)
+from flexdata.learn.experiments.learning_loop import training_config
+from flexdata.learn.experiments.trials import Experiment, TrainingConfig, feeder_count, run_experiments
 from flexdata.learn.inputs.generated import first_and_last, read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results.runs import (
@@ -107,8 +102,7 @@ def compare(
         raise FlexdataError("The sweep sets learning.epochs, so leave out epochs.")
     configs = [(swept, replace(base, scenario=changed)) for swept, changed in combinations]
     sizes = sorted({whole("homes", size) for size in homes})
-    repeats, seed = whole("repeats", repeats), whole("seed", seed)
-    require_range("repeats", repeats, 1, MAX_REPEATS)
+    repeats, seed = whole("repeats", repeats, 1, MAX_REPEATS), whole("seed", seed)
     for (_, config), size in product(configs, sizes):
         config.check(Trial(size, seed))
     require_range("The sum of the numbers of homes", sum(sizes) * len(configs), 1, MAX_STUDY_HOMES)

@@ -11,14 +11,14 @@ import polars as pl
 
 from flexdata.core.compiling import Records
 from flexdata.core.days import MAX_DAYS, MAX_HOMES, MAX_SEED, Days
-from flexdata.core.errors import FlexdataError, require_range, unknown, whole
+from flexdata.core.errors import FlexdataError, unknown, whole
 from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.core.threads import map_threads
 from flexdata.learn.control.agent import Agent, rollout
 from flexdata.learn.control.custom import FunctionAgent, OwnController
 from flexdata.learn.control.references import REFERENCE_AGENTS, REFERENCES, USUAL_REFERENCES, reference_steps
-from flexdata.learn.experiments.notices import overlap_notices, street_notices, synthetic_notices
+from flexdata.learn.experiments.notices import overlap_notices, scenario_notices, synthetic_notices
 from flexdata.learn.household.episode import Episode, episodes
 from flexdata.learn.household.records import feeder_homes
 from flexdata.learn.inputs.day_file import checked_days, read_day_file
@@ -34,7 +34,7 @@ from flexdata.learn.scenario.homes import feeders
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.names import Strategy
 from flexdata.learn.strategies.policy import Policy, read_policy
-from flexdata.learn.strategies.qlearning.custom import StateFunction
+from flexdata.learn.strategies.qlearning.custom import StateFunction, function_name
 from flexdata.learn.strategies.qlearning.table import with_state_function
 from flexdata.warehouse.connection import reading
 from flexdata.warehouse.provenance import synthetic_kinds
@@ -170,7 +170,7 @@ def evaluate(
             progress("Feeders", len(feeder_metrics), len(groups))
 
     scored = scores(feeder_metrics, chosen.assumptions)
-    notices = runner.notices + street_notices(chosen, test_set.homes, lengths)
+    notices = runner.notices + scenario_notices(chosen, test_set.homes, lengths)
     if runner.policy and day_input is not None:
         notices += synthetic_notices(runner.policy)
     return Evaluation(
@@ -200,8 +200,7 @@ def choose_runner(
     if controller is not None and state is not None:
         raise FlexdataError("A controller has no Q-table. Leave out state, or give a run or a policy.")
     if callable(controller):
-        name = getattr(controller, "__name__", type(controller).__name__)
-        return Runner(Strategy(name, "own"), FunctionAgent(controller))
+        return Runner(Strategy(function_name(controller), "own"), FunctionAgent(controller))
     if run is not None:
         learned, notices = stored_policy(_require_warehouse(warehouse), run)
     elif policy is not None:
@@ -246,18 +245,16 @@ def generated_set(
     seed: int,
 ) -> EvaluationSet:
     """New households on the held-out dates. A policy supplies the homes and window where they are None."""
-    homes = (learned.homes if learned else DEFAULT_HOMES) if homes is None else whole("homes", homes)
-    require_range("homes", homes, 1, MAX_HOMES)
-    require_range("seed", seed, 0, MAX_SEED)
+    homes = (learned.homes if learned else DEFAULT_HOMES) if homes is None else homes
+    homes, seed = whole("homes", homes, 1, MAX_HOMES), whole("seed", seed, 0, MAX_SEED)
     with reading(warehouse) as con:
         if learned and window == (None, None):
             own = (learned.first_date, learned.last_date)
             ends = "SELECT count(*) FROM usable_grid_days WHERE date IN ('{}', '{}')".format(*own)
             window = own if scalar(con, ends) == 2 else window
         inputs = read_inputs(con, scenario, *window)
-    source = inputs.held_out(whole("seed", seed), whole_window=whole_window)
-    count = min(len(source.grid), MAX_DAYS) if days is None else whole("days", days)
-    require_range("days", count, 1, MAX_DAYS)
+    source = inputs.held_out(seed, whole_window=whole_window)
+    count = min(len(source.grid), MAX_DAYS) if days is None else whole("days", days, 1, MAX_DAYS)
     dates = source.dates(count)
     notices = inputs.notices + (overlap_notices(learned, dates) if learned else ())
     lengths = episode_lengths(scenario, count, np.array(dates, "datetime64[D]"))

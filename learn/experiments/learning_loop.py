@@ -4,9 +4,10 @@ In each epoch the Q-learners learn from some training episodes, and are then eva
 The last epochs' evaluations make up the score.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from itertools import islice
@@ -14,7 +15,8 @@ from itertools import islice
 import numpy as np
 
 from flexdata.core.compiling import Records
-from flexdata.core.days import Floats, Ints
+from flexdata.core.days import MAX_HOMES, MAX_SEED, Floats, Ints
+from flexdata.core.errors import FlexdataError, require_range
 from flexdata.core.progress import Progress
 from flexdata.core.threads import map_threads
 from flexdata.learn.control.agent import rollout
@@ -23,13 +25,75 @@ from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.household.episode import Episode, make_episode
 from flexdata.learn.household.records import feeder_homes
 from flexdata.learn.inputs.generated import DaySource
-from flexdata.learn.inputs.split import episode_lengths
+from flexdata.learn.inputs.split import check_run_size, episode_lengths
 from flexdata.learn.results.metrics import Metrics, measure, over_episodes
+from flexdata.learn.results.runs import Trial
+from flexdata.learn.scenario.files import ScenarioLike, load_scenario
 from flexdata.learn.scenario.presets import Scenario
-from flexdata.learn.strategies.base import LearnedAgent
-from flexdata.learn.strategies.names import Q_STRATEGIES, Strategy
+from flexdata.learn.strategies.base import LearnedAgent, require_known_trips
+from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES, Strategy
 from flexdata.learn.strategies.qlearning.custom import OwnFunctions
 from flexdata.learn.strategies.qlearning.learner import QLearner, TrainingEpisode
+
+# These two keep a feeder's days, and a trial's Q-values, well within 4 GB.
+MAX_FEEDER_HOME_DAYS = 500_000
+MAX_Q_VALUES = 50_000_000
+
+
+@dataclass(frozen=True)
+class TrainingConfig:
+    """What is learned, under which scenario, and which reference controllers it is scored against."""
+
+    scenario: Scenario
+    strategies: tuple[Strategy, ...]
+    references: tuple[str, ...]
+    own: OwnFunctions
+
+    @property
+    def shared(self) -> list[Strategy]:
+        """The strategies that learn one policy for all homes."""
+        return [strategy for strategy in self.strategies if strategy.name in SHARED_STRATEGIES]
+
+    def check(self, trial: Trial) -> None:
+        """Refuse a trial that cannot be run, or would not fit in memory."""
+        require_range("homes", trial.homes, 1, MAX_HOMES)
+        require_range("seed", trial.seed, 0, MAX_SEED)
+        if self.scenario.assumptions.trips_known:
+            for strategy in self.shared:
+                require_known_trips(strategy.name, self.scenario)
+        learning, street = self.scenario.learning, self.scenario.street
+        check_run_size(self.scenario, trial.homes, [street.episode_days])
+        days = learning.epochs * learning.episodes_per_epoch * street.episode_days
+        if days * min(trial.homes, street.homes_per_feeder) > MAX_FEEDER_HOME_DAYS:
+            raise FlexdataError(
+                f"A feeder can train on at most {MAX_FEEDER_HOME_DAYS:,} home-days. Lower epochs, "
+                "episodes_per_epoch, episode_days or homes_per_feeder."
+            )
+        feeder_count = math.ceil(trial.homes / street.homes_per_feeder)
+        tables = sum(
+            trial.homes if one.structure == "distributed" else feeder_count for one in self.strategies
+        )
+        if tables * learning.states * learning.actions > MAX_Q_VALUES:
+            raise FlexdataError(
+                f"At most {MAX_Q_VALUES:,} Q-values can be learned at once. Ask for fewer homes, strategies, "
+                "states or actions."
+            )
+
+
+def training_config(
+    scenario: ScenarioLike,
+    epochs: int | None,
+    strategies: tuple[Strategy, ...],
+    references: tuple[str, ...],
+    own: OwnFunctions,
+) -> TrainingConfig:
+    """The scenario is named after any `own` functions, so that no result passes for the paper's method."""
+    chosen = load_scenario(scenario)
+    if epochs is not None:
+        chosen = replace(chosen, learning=replace(chosen.learning, epochs=epochs))
+    own.check(strategy.name for strategy in strategies)
+    name = ", ".join([chosen.name, *(f"{role} {name}" for role, name in own.names.items())])
+    return TrainingConfig(replace(chosen, name=name), strategies, references, own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +120,8 @@ class EvaluationSchedule:
 
     def episodes(self, scenario: Scenario, homes: range) -> Iterator[Episode]:
         days = self.source.days(homes, max(span.stop for span in self.spans))
-        street = feeder_homes(scenario, homes)
-        return (make_episode(scenario, street, days.cut(days=slice(s.start, s.stop))) for s in self.spans)
+        feeder = feeder_homes(scenario, homes)
+        return (make_episode(scenario, feeder, days.cut(days=slice(s.start, s.stop))) for s in self.spans)
 
 
 def evaluation_schedule(scenario: Scenario, held_out: DaySource) -> EvaluationSchedule:
@@ -72,9 +136,9 @@ def evaluation_schedule(scenario: Scenario, held_out: DaySource) -> EvaluationSc
         spans = tuple(range(epoch * length, (epoch + 1) * length) for epoch in range(learning.epochs))
         return EvaluationSchedule(held_out, spans, min(learning.scored_epochs, learning.epochs))
     lengths = episode_lengths(scenario, len(held_out.grid), held_out.grid.dates)
-    runs = [range(last - length, last) for last, length in zip(np.cumsum(lengths), lengths, strict=True)]
-    scored = min(len(runs), learning.epochs)
-    chosen = [runs[index * len(runs) // scored] for index in range(scored)]
+    stretches = [range(last - length, last) for last, length in zip(np.cumsum(lengths), lengths, strict=True)]
+    scored = min(len(stretches), learning.epochs)
+    chosen = [stretches[index * len(stretches) // scored] for index in range(scored)]
     spans = tuple(chosen[from_end % scored] for from_end in range(-learning.epochs, 0))
     return EvaluationSchedule(held_out, spans, scored)
 
@@ -93,26 +157,23 @@ class FeederResult:
 class LearningLoop:
     """One feeder's task. `agents` holds what `search` and `plan` learned beforehand, to be scored here."""
 
-    scenario: Scenario
+    config: TrainingConfig
     training: DaySource
     schedule: EvaluationSchedule
     homes: range
-    strategies: tuple[Strategy, ...]
     agents: Mapping[Strategy, LearnedAgent]
-    references: tuple[str, ...]
-    own: OwnFunctions
 
     def run(self, threads: int, progress: Progress) -> FeederResult:
-        scenario, learning = self.scenario, self.scenario.learning
+        scenario, learning = self.config.scenario, self.config.scenario.learning
         learners = {
             strategy: QLearner(strategy, learning, self.homes, self.training.seed)
-            for strategy in self.strategies
+            for strategy in self.config.strategies
             if strategy.name in Q_STRATEGIES
         }
         optimised = any(strategy.name.endswith("O") for strategy in learners)
         count = learning.epochs * learning.episodes_per_epoch
         training = self.training.episodes(scenario, self.homes, count) if learners else ()
-        prepare = partial(TrainingEpisode, learning=learning, own=self.own, optimised=optimised)
+        prepare = partial(TrainingEpisode, learning=learning, own=self.config.own, optimised=optimised)
         training_episodes = map_threads(prepare, training, threads)
         held_out = enumerate(self.schedule.episodes(scenario, self.homes))
         tests = map_threads(self._roll_out_fixed_agents, held_out, threads)
@@ -130,7 +191,7 @@ class LearningLoop:
                     metrics[strategy].append(measure(test.episode, steps))
             progress("Epochs", epoch + 1, learning.epochs)
 
-        order = [*self.strategies, *map(Strategy, self.references)]
+        order = [*self.config.strategies, *map(Strategy, self.config.references)]
         return FeederResult(
             {strategy: over_episodes(metrics[strategy]) for strategy in order},
             dict(costs_gbp),
@@ -142,10 +203,10 @@ class LearningLoop:
         self, numbered: tuple[int, Episode]
     ) -> tuple[TrainingEpisode, dict[Strategy, Records]]:
         """An epoch's held-out episode, and its STEP rows under the agents that do not learn in the loop."""
-        (epoch, episode), scenario = numbered, self.scenario
+        (epoch, episode), scenario = numbered, self.config.scenario
         scored = self.schedule.is_scored(epoch)
-        references = reference_steps(self.references if scored else ("passive",), episode)
+        references = reference_steps(self.config.references if scored else ("passive",), episode)
         steps_of = {Strategy(name): steps for name, steps in references.items()}
         if scored:
             steps_of |= {strategy: rollout(agent, episode) for strategy, agent in self.agents.items()}
-        return TrainingEpisode(episode, scenario.learning, self.own, optimised=False), steps_of
+        return TrainingEpisode(episode, scenario.learning, self.config.own, optimised=False), steps_of

@@ -15,7 +15,7 @@ from flexdata.learn.strategies.policy import Policy
 _STANDING_LIKE_PENCE_GBP = 5
 
 
-def street_notices(scenario: Scenario, homes: int, lengths: Sequence[int]) -> tuple[str, ...]:
+def scenario_notices(scenario: Scenario, homes: int, lengths: Sequence[int]) -> tuple[str, ...]:
     """Caveats of this scenario for so many homes, in episodes of these numbers of days."""
     size, notices = scenario.street.homes_per_feeder, []
     if homes > size:

@@ -17,11 +17,11 @@ from flexdata.core.threads import map_threads
 from flexdata.learn.control.agent import rollout
 from flexdata.learn.control.references import REFERENCES
 from flexdata.learn.experiments.evaluation import Runner, choose_runner
-from flexdata.learn.experiments.notices import overlap_notices, street_notices, synthetic_notices
+from flexdata.learn.experiments.notices import overlap_notices, scenario_notices, synthetic_notices
 from flexdata.learn.household.episode import Episode, episodes
 from flexdata.learn.household.records import feeder_homes
-from flexdata.learn.inputs.added_devices import equipped_days, missing_data
 from flexdata.learn.inputs.measured import MeasuredHome, read_measured
+from flexdata.learn.inputs.replay_days import equipped_days, missing_data
 from flexdata.learn.inputs.split import episode_lengths
 from flexdata.learn.results.metrics import measure, over_episodes
 from flexdata.learn.scenario.files import ScenarioLike, load_scenario
@@ -148,7 +148,7 @@ def replay(
 
     dates: list[date] = measured.dates.tolist()
     notices += (*measured.notices, *sources.notices, *runners[0].notices)
-    notices += street_notices(chosen, 1, lengths if {"solo", "optimal"} & set(controllers) else [1])
+    notices += scenario_notices(chosen, 1, lengths if {"solo", "optimal"} & set(controllers) else [1])
     if chosen.assumptions.trips_known:
         notices += ("In the paper's model trips are known, and cold rooms and away charge are free.",)
     if learned:

@@ -7,7 +7,8 @@ from flexdata.core.errors import whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import USUAL_REFERENCES
-from flexdata.learn.experiments.trials import Experiment, run_experiments, training_config
+from flexdata.learn.experiments.learning_loop import training_config
+from flexdata.learn.experiments.trials import Experiment, run_experiments
 from flexdata.learn.inputs.generated import first_and_last, read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results.runs import Epoch, Trial, save, training_batch

@@ -1,97 +1,33 @@
 """Running trials. In a trial, all strategies learn and are scored on one seed and one number of homes."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
-from flexdata.core.days import MAX_HOMES, MAX_SEED
-from flexdata.core.errors import FlexdataError, require_range
 from flexdata.core.progress import Progress
 from flexdata.learn.experiments.learning_loop import (
     EvaluationSchedule,
     FeederResult,
     LearningLoop,
+    TrainingConfig,
     evaluation_schedule,
 )
-from flexdata.learn.experiments.notices import street_notices
+from flexdata.learn.experiments.notices import scenario_notices
 from flexdata.learn.inputs.generated import DaySource, Inputs, first_and_last
 from flexdata.learn.inputs.split import check_run_size
 from flexdata.learn.parallel import Workers
 from flexdata.learn.results.runs import Epoch, Run, Trial, TrialResult
 from flexdata.learn.results.scores import scores
-from flexdata.learn.scenario.files import ScenarioLike, load_scenario
 from flexdata.learn.scenario.homes import feeders
 from flexdata.learn.scenario.presets import Scenario
-from flexdata.learn.strategies.base import LearnedAgent, require_known_trips
-from flexdata.learn.strategies.names import SHARED_STRATEGIES, Strategy
+from flexdata.learn.strategies.base import LearnedAgent
+from flexdata.learn.strategies.names import Strategy
 from flexdata.learn.strategies.policy import SHARED, Policy
-from flexdata.learn.strategies.qlearning.custom import OwnFunctions
 from flexdata.learn.strategies.qlearning.table import ActionTable
 from flexdata.warehouse.provenance import synthetic_kinds
-
-# These two keep a feeder's days, and a trial's Q-values, well within 4 GB.
-MAX_FEEDER_HOME_DAYS = 500_000
-MAX_Q_VALUES = 50_000_000
-
-
-@dataclass(frozen=True)
-class TrainingConfig:
-    """What is learned, under which scenario, and which reference controllers it is scored against."""
-
-    scenario: Scenario
-    strategies: tuple[Strategy, ...]
-    references: tuple[str, ...]
-    own: OwnFunctions
-
-    @property
-    def shared(self) -> list[Strategy]:
-        """The strategies that learn one policy for all homes."""
-        return [strategy for strategy in self.strategies if strategy.name in SHARED_STRATEGIES]
-
-    def check(self, trial: Trial) -> None:
-        """Refuse a trial that cannot be run, or would not fit in memory."""
-        require_range("homes", trial.homes, 1, MAX_HOMES)
-        require_range("seed", trial.seed, 0, MAX_SEED)
-        if self.scenario.assumptions.trips_known:
-            for strategy in self.shared:
-                require_known_trips(strategy.name, self.scenario)
-        learning, street = self.scenario.learning, self.scenario.street
-        check_run_size(self.scenario, trial.homes, [street.episode_days])
-        days = learning.epochs * learning.episodes_per_epoch * street.episode_days
-        if days * min(trial.homes, street.homes_per_feeder) > MAX_FEEDER_HOME_DAYS:
-            raise FlexdataError(
-                f"A feeder can train on at most {MAX_FEEDER_HOME_DAYS:,} home-days. Lower epochs, "
-                "episodes_per_epoch, episode_days or homes_per_feeder."
-            )
-        feeder_count = math.ceil(trial.homes / street.homes_per_feeder)
-        tables = sum(
-            trial.homes if one.structure == "distributed" else feeder_count for one in self.strategies
-        )
-        if tables * learning.states * learning.actions > MAX_Q_VALUES:
-            raise FlexdataError(
-                f"At most {MAX_Q_VALUES:,} Q-values can be learned at once. Ask for fewer homes, strategies, "
-                "states or actions."
-            )
-
-
-def training_config(
-    scenario: ScenarioLike,
-    epochs: int | None,
-    strategies: tuple[Strategy, ...],
-    references: tuple[str, ...],
-    own: OwnFunctions,
-) -> TrainingConfig:
-    """The scenario is named after any `own` functions, so that no result passes for the paper's method."""
-    chosen = load_scenario(scenario)
-    if epochs is not None:
-        chosen = replace(chosen, learning=replace(chosen.learning, epochs=epochs))
-    own.check(strategy.name for strategy in strategies)
-    name = ", ".join([chosen.name, *(f"{role} {name}" for role, name in own.names.items())])
-    return TrainingConfig(replace(chosen, name=name), strategies, references, own)
 
 
 @dataclass(frozen=True)
@@ -132,24 +68,14 @@ class Experiment:
         check_run_size(self.config.scenario, self.trial.homes, self.schedule.lengths)
 
     def notices(self) -> tuple[str, ...]:
-        return self.inputs.notices + street_notices(
+        return self.inputs.notices + scenario_notices(
             self.config.scenario, self.trial.homes, self.schedule.lengths
         )
 
     def learning_loops(self, agents: dict[Strategy, LearnedAgent]) -> Iterator[LearningLoop]:
         """A task for each feeder, given what the shared strategies have learned."""
-        config, training, schedule = self.config, self.training, self.schedule
-        for homes in self.feeders:
-            yield LearningLoop(
-                config.scenario,
-                training,
-                schedule,
-                homes,
-                config.strategies,
-                agents,
-                config.references,
-                config.own,
-            )
+        training, schedule = self.training, self.schedule
+        return (LearningLoop(self.config, training, schedule, homes, agents) for homes in self.feeders)
 
 
 def feeder_count(experiments: Sequence[Experiment]) -> int:

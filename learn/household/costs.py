@@ -23,14 +23,14 @@ from flexdata.learn.scenario.settings import PHASES
 
 
 class OwnCosts(NamedTuple):
-    """The parts of the cost that are a home's alone, in GBP."""
+    """The parts of the cost that are a home's alone. Stock is the worth of stored energy used up."""
 
-    distribution: float
-    storage: float
-    stock: float
-    away: float
-    unready: float
-    discomfort: float
+    distribution_gbp: float
+    wear_gbp: float
+    stock_gbp: float
+    away_gbp: float
+    unready_gbp: float
+    discomfort_gbp: float
 
 
 @jit_inline
@@ -75,8 +75,7 @@ def own_cost_gbp(
     home: Record, now: Record, tariff: Record, terms: FeederTerms, before: Record, after: Record
 ) -> float:
     """The sum of `own_costs`."""
-    own = own_costs(home, now, tariff, terms, before, after)
-    return own.distribution + own.storage + own.stock + own.away + own.unready + own.discomfort
+    return sum(own_costs(home, now, tariff, terms, before, after))
 
 
 @jit_inline
@@ -132,7 +131,6 @@ def _rewards(
 ) -> None:
     """Fill in the fields of `Rewards`. Marginal rewards are the dear part, so `by_home` may hold no homes."""
     phase_kwh, own_gbp = np.empty(PHASES), np.empty(len(homes))
-    at_psi_1 = np.zeros((len(total), by_home.shape[2]), STEP)
     for row in range(len(total)):
         t, tariff = first + row, tariffs[first + row]
         feeder_kwh = add_up_imports(homes, steps, t + 1, phase_kwh)
@@ -144,15 +142,20 @@ def _rewards(
             step_gbp += own_gbp[h]
         total[row] = -step_gbp
 
-        # Had one home alone taken psi 1, only its own costs and two sums of imports would differ.
-        for h in range(by_home.shape[2]):
-            home, now, before, other = homes[h], conditions[t, h], steps[t, h], at_psi_1[row, h]
+        # What each home would have done at psi 1.
+        others = np.zeros(by_home.shape[2], STEP)
+        for h in range(len(others)):
+            home, now, before, other = homes[h], conditions[t, h], steps[t, h], others[h]
             least, most = envelope(home, now, before)
             advance(home, now, before, other, most)
+            by_home[1, row, h], by_home[2, row, h] = demand_kwh(home, least) - now.pv_kwh, other.import_kwh
+
+        # Had it alone done that, only its own costs and two sums of imports would differ.
+        for h in range(len(others)):
+            home, now, before, other = homes[h], conditions[t, h], steps[t, h], others[h]
             import_kwh, own_phase_kwh = steps[t + 1, h].import_kwh, phase_kwh[home.phase]
             other_gbp = grid_cost_gbp(tariff, feeder_kwh - import_kwh + other.import_kwh)
             other_kwh = overload_kwh(terms, own_phase_kwh - import_kwh + other.import_kwh)
             other_gbp += terms.overload_gbp_per_kwh * (other_kwh - overload_kwh(terms, own_phase_kwh))
             other_gbp += own_cost_gbp(home, now, tariff, terms, before, other)
             by_home[0, row, h] = other_gbp - grid_gbp - own_gbp[h]
-            by_home[1, row, h], by_home[2, row, h] = demand_kwh(home, least) - now.pv_kwh, other.import_kwh

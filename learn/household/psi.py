@@ -12,7 +12,7 @@ from flexdata.core.days import Floats
 from flexdata.learn.household.devices.base import PLUG_IN
 from flexdata.learn.household.records import Action, FeederTerms, blank_actions
 from flexdata.learn.household.simulation import Simulation, simulate
-from flexdata.learn.household.step import DEVICE_COUNT, demand_kwh, envelope, write_action
+from flexdata.learn.household.step import DEVICE_COUNT, demand_kwh, efficiency_of, envelope, write_action
 
 
 @jit_inline
@@ -21,11 +21,11 @@ def _action_of_psi(home: Record, now: Record, before: Record, psi: float) -> Act
     extra_kwh = psi * (demand_kwh(home, most) - demand_kwh(home, least))
     action = least
     for d in range(DEVICE_COUNT):
-        resting_kwh, efficiency = clip(0.0, least[d], most[d]), home.efficiencies[d]
+        resting_kwh, efficiency = clip(0.0, least[d], most[d]), efficiency_of(home, d)
         kept_kwh = min(extra_kwh, (resting_kwh - least[d]) * efficiency)
         action, extra_kwh = with_item(action, d, action[d] + kept_kwh / efficiency), extra_kwh - kept_kwh
     for d in range(DEVICE_COUNT):
-        resting_kwh, efficiency = clip(0.0, least[d], most[d]), home.efficiencies[d]
+        resting_kwh, efficiency = clip(0.0, least[d], most[d]), efficiency_of(home, d)
         taken_kwh = (
             min(extra_kwh, (most[d] - resting_kwh) / efficiency) if d < DEVICE_COUNT - 1 else extra_kwh
         )

@@ -42,11 +42,9 @@ class SharedParameters(NamedTuple):
 
 
 def _shared_parameters(home: Home, scenario: Scenario) -> SharedParameters:
-    connection, step_h, limited = (
-        home.settings.connection,
-        scenario.clock.step_h,
-        scenario.assumptions.network_limits,
-    )
+    connection = home.settings.connection
+    step_h = scenario.clock.step_h
+    limited = scenario.assumptions.network_limits
     timer_hours, defer_hours = np.zeros((2, HOURS_PER_DAY))
     timer_hours[list(scenario.rules.timer_hours)] = defer_hours[list(scenario.rules.defer_hours)] = 1
     return SharedParameters(
@@ -90,7 +88,8 @@ CONDITIONS = np.dtype(
 STATE = np.dtype(_floats(_STARTS))
 # What one home did in one step, and the state that it ended in.
 STEP = np.dtype(_floats([*(name for one in DEVICES for name in one.decisions), "import_kwh", *_STARTS]))
-# One step's public cost coefficients. The export gap is how much less than the price an export earns.
+# One step's public cost coefficients. The grid cost is the price plus carbon. The export gap is how much less
+# than the price an export earns, and `export_gbp_per_kwh` is the penalty on one: the gap plus a charge.
 TARIFF = np.dtype(
     _floats(
         [
@@ -140,10 +139,10 @@ def starting_state(homes: Records) -> Records:
     return state
 
 
-def state_columns(steps: Records) -> Records:
-    """A view of the STATE in some STEP rows, whose last fields it is."""
+def state_of(steps: Records) -> Records:
+    """A copy of the STATE in some STEP rows, whose last fields it is."""
     numbers = steps[..., None].view(np.float64)
-    state: Records = numbers[..., -len(_STARTS) :].view(STATE)[..., 0]
+    state: Records = numbers[..., -len(_STARTS) :].copy().view(STATE)[..., 0]
     return state
 
 

@@ -1,11 +1,11 @@
-"""A feeder's homes moving through time. Every controller's actions are carried out here."""
+"""A feeder's homes moving through time. Every action that is scored is carried out here."""
 
 import numpy as np
 
 from flexdata.core.compiling import Records, jit_internal, kernel
 from flexdata.core.days import Floats
 from flexdata.learn.household.devices.base import PLUG_IN
-from flexdata.learn.household.records import NO_TERMS, STEP, FeederTerms, starting_state, state_columns
+from flexdata.learn.household.records import NO_TERMS, STATE, STEP, FeederTerms, starting_state, state_of
 from flexdata.learn.household.step import (
     DEVICE_COUNT,
     advance,
@@ -33,7 +33,9 @@ class Simulation:
         self.homes, self.conditions, self.terms = homes, conditions, terms
         self.step = 0
         self.steps: Records = np.zeros((len(conditions) + 1, len(homes)), STEP)
-        state_columns(self.steps[0])[:] = starting_state(homes) if start is None else start
+        first, start = self.steps[0], starting_state(homes) if start is None else start
+        for name in STATE.names or ():
+            first[name] = start[name]
 
     @property
     def finished(self) -> bool:
@@ -41,7 +43,7 @@ class Simulation:
 
     def state(self) -> Records:
         """A copy of the homes' STATE rows, as the last step left them."""
-        return state_columns(self.steps[self.step]).copy()
+        return state_of(self.steps[self.step])
 
     def limits(self) -> Floats:
         """(2, homes, devices): the least and the most of each action in the next step."""

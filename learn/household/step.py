@@ -9,6 +9,7 @@ from typing import TypeAlias
 from flexdata.core.compiling import Record, call_each, clip, jit_inline, jit_internal, with_item
 from flexdata.core.days import Floats
 from flexdata.learn.household.devices import DEVICES
+from flexdata.learn.household.devices.base import drawn_for
 from flexdata.learn.household.records import ACTION, NO_ACTION, Action
 
 Bounds: TypeAlias = tuple[Action, Action]
@@ -52,15 +53,9 @@ def write_action(actions: Floats, t: int, h: int, action: Action) -> None:
 
 
 @jit_inline
-def drawn_for(flow_kwh: float, efficiency: float) -> float:
-    """What the meter sees of a flow that is measured at a battery. Losses add to it."""
-    return max(flow_kwh / efficiency, flow_kwh * efficiency)
-
-
-@jit_inline
-def flow_for(drawn_kwh: float, efficiency: float) -> float:
-    """The inverse of `drawn_for`."""
-    return drawn_kwh * efficiency if drawn_kwh > 0 else drawn_kwh / efficiency
+def efficiency_of(home: Record, d: int) -> float:
+    """The one-way efficiency of device `d`. Knowing that it is 1 spares the compiled code a division."""
+    return float(home.efficiencies[d]) if _IS_BATTERY[d] else 1.0
 
 
 @jit_inline
@@ -68,7 +63,7 @@ def demand_kwh(home: Record, action: Action) -> float:
     """What the meter would see of an action, before PV (equation 6 of the paper)."""
     total_kwh = 0.0
     for d in range(DEVICE_COUNT):
-        total_kwh += drawn_for(action[d], home.efficiencies[d]) if _IS_BATTERY[d] else action[d]
+        total_kwh += drawn_for(action[d], efficiency_of(home, d))
     return total_kwh
 
 
@@ -92,7 +87,7 @@ def _within_connection(home: Record, now: Record, action: Action) -> Action:
     room_kwh = import_room_kwh(home, now)
     for d in range(DEVICE_COUNT):
         if _FUSED[d]:
-            efficiency = home.efficiencies[d] if _IS_BATTERY[d] else 1.0
+            efficiency = efficiency_of(home, d)
             action = with_item(action, d, min(action[d], room_kwh * efficiency))
             room_kwh = max(room_kwh - max(action[d], 0.0) / efficiency, 0.0)
     room_kwh = export_room_kwh(home, now)

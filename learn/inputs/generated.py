@@ -10,7 +10,7 @@ from flexdata.core.days import Days
 from flexdata.core.errors import FlexdataError
 from flexdata.learn.household.episode import Episode, episodes
 from flexdata.learn.household.records import feeder_homes
-from flexdata.learn.inputs.split import seasonal_dates, split_window
+from flexdata.learn.inputs.split import seasonal_positions, split_window
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.markov.grid import GridDays, load_grid
 from flexdata.markov.model import DayModel
@@ -55,7 +55,7 @@ class DaySource:
 
     def across_seasons(self, count: int, episode_days: int) -> "DaySource":
         """The same, but each episode's dates are unbroken, and any few episodes in a row span the seasons."""
-        return replace(self, grid=self.grid.take(seasonal_dates(self.grid.dates, count, episode_days)))
+        return replace(self, grid=self.grid.take(seasonal_positions(self.grid.dates, count, episode_days)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,10 +77,8 @@ class MeasuredHome:
     def means(self, name: str, clock: Clock, default: float) -> Floats:
         """(days, steps) means. A gap is interpolated between the same step on the nearest days."""
         values = self.series[name]
-        totals, counts = (
-            self._sum_by_step(np.nan_to_num(values), clock),
-            self._sum_by_step(np.isfinite(values), clock),
-        )
+        totals = self._sum_by_step(np.nan_to_num(values), clock)
+        counts = self._sum_by_step(np.isfinite(values), clock)
         means = np.full(totals.shape, totals.sum() / counts.sum() if counts.any() else default)
         for step in np.flatnonzero(counts.any(axis=0)):
             known = counts[:, step] > 0

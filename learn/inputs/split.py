@@ -12,7 +12,7 @@ DAYS_PER_WEEK = 7
 _HELD_OUT_EVERY_WEEKS, _LEAST_SEASONAL_WEEKS = 4, 16
 # A feeder's episode is in memory all at once, for every controller. This keeps it within 2 GB or so.
 MAX_RUN_HOME_STEPS = 2_500_000
-_GOLDEN_RATIO = 0.6180339887
+_INVERSE_GOLDEN_RATIO = 0.6180339887
 
 Dates = NDArray[np.datetime64]
 
@@ -60,12 +60,12 @@ def check_run_size(scenario: Scenario, homes: int, lengths: list[int]) -> None:
         )
 
 
-def seasonal_dates(dates: Dates, count: int, length: int) -> Ints:
+def seasonal_positions(dates: Dates, count: int, length: int) -> Ints:
     """Positions in `dates` of `count` stretches of `length` days, which are unbroken wherever any can be."""
     starts = np.arange(max(len(dates) - length + 1, 0))
     unbroken = starts[(dates[starts + length - 1] - dates[starts]).astype(np.int64) == length - 1]
     starts = unbroken if len(unbroken) else np.arange(len(dates))
     # Multiples of the golden ratio spread evenly, however few of them are taken.
-    chosen = starts[(np.arange(count) * _GOLDEN_RATIO % 1 * len(starts)).astype(np.int64)]
+    chosen = starts[(np.arange(count) * _INVERSE_GOLDEN_RATIO % 1 * len(starts)).astype(np.int64)]
     positions: Ints = (chosen[:, None] + np.arange(length)).ravel() % len(dates)
     return positions

@@ -11,7 +11,7 @@ import numpy as np
 
 from flexdata.core.compiling import Record, Records
 from flexdata.core.days import MAX_HOMES, Floats
-from flexdata.core.errors import FlexdataError, require_range, unknown, whole
+from flexdata.core.errors import FlexdataError, unknown, whole
 from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.learn.control.information import InformationSet
 from flexdata.learn.household.devices.heating import thermostat_kwh
@@ -21,11 +21,11 @@ from flexdata.learn.household.records import (
     actions_taken,
     blank_actions,
     home_records,
-    state_columns,
+    state_of,
 )
 from flexdata.learn.live.estimation import Estimate, estimate_step
-from flexdata.learn.live.limits import TOLERANCE_KWH, CarDeadlines, carry_out, round_to_charger
 from flexdata.learn.live.memory import Memory, MemoryFile
+from flexdata.learn.live.overrides import TOLERANCE_KWH, CarDeadlines, carry_out, round_to_charger
 from flexdata.learn.live.telemetry import Telemetry, read_telemetry
 from flexdata.learn.scenario.homes import home_table
 from flexdata.learn.scenario.presets import Scenario
@@ -116,7 +116,7 @@ class HomeController:
         actions = self._choose_actions(estimate, notices)
         done = _apply_limits(actions, estimate, telemetry, memory.ready_by_s, notices)
 
-        memory.start_s, memory.state = telemetry.end_s, state_columns(np.array([done]))
+        memory.start_s, memory.state = telemetry.end_s, state_of(np.array([done]))
         notices += file.save(before, memory)
         return self._instruction(done, actions[1:, 0], estimate, telemetry.end_s, notices)
 
@@ -197,8 +197,7 @@ def home_record(
     scenario: Scenario, trained_homes: int, number: int, type_name: str | None, **stated: bool | None
 ) -> Records:
     """One HOME row: the home of that number in training, but for a stated type or stated equipment."""
-    number, size = whole("home", number), scenario.street.homes_per_feeder
-    require_range("home", number, 0, MAX_HOMES - 1)
+    number, size = whole("home", number, 0, MAX_HOMES - 1), scenario.street.homes_per_feeder
     first = number - number % size
     last = min(first + size, trained_homes) if number < trained_homes else first + size
     home = home_table(scenario, range(first, last))[number - first]

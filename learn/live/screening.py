@@ -1,7 +1,8 @@
 """Screening a real home's readings against what physics allows.
 
 A reading that is ruled out gets a notice, and the model's own estimate is used in its place. It is believed
-once it has been out in the same direction in `PERSISTENT_STEPS` steps running.
+once it has been out in the same direction in `PERSISTENT_STEPS` steps running. Impossible temperatures and
+sunshine never are.
 """
 
 from dataclasses import dataclass, field

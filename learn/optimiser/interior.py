@@ -1,8 +1,8 @@
 """Mehrotra's (1992) predictor-corrector interior-point method, for a `QpData` of many homes at once.
 
-It is an accelerator: `general` defines the optimum, and tests hold this to it. Where nothing couples the
-homes, each takes its own steps. Its answer is then the same to the last bit beside any other homes, so long
-as the problem keeps the same variables.
+It is an accelerator: `reference_solvers` define the optimum, and tests hold this to them.
+Where nothing couples the homes, each takes its own steps. Its answer is then the same to the last bit beside
+any other homes, so long as the problem keeps the same variables.
 """
 
 from typing import NamedTuple
@@ -109,7 +109,7 @@ def _iterate(
         if worst < tolerance or stalled or iteration == MAX_ITERATIONS:
             break
         _scale(low, high, free, own, scaling)
-        sparse.factorise(a.values, a.products, a.column_starts, a.update_starts, a.updates, scaling, factor)
+        sparse.factorise(a, scaling, factor)
         if coupled:
             coupling.factorise(a, links, factor, scaling)
         for correcting in range(2):
@@ -233,11 +233,12 @@ def _direction(
         for h in range(homes):
             dx[i, h] = scaling[i, h] * (descent[i, h] + low_aim[i, h] - high_aim[i, h])
     # A feeder takes two passes. The first finds how the links' prices shift, and the second allows for it.
-    for remaining in range(1 if len(links.curvature) else 0, -1, -1):
+    passes = 2 if len(links.curvature) else 1
+    for done in range(1, passes + 1):
         sparse.copy(shortfall, dy)
         add_product(a.entries, a.values, dx, dy, -1.0, _AS_IT_IS)
         sparse.substitute(a.column_starts, a.slot_rows, factor, dy, 0)
-        if remaining:
+        if done < passes:
             coupling.shift_prices(a, links, scaling, dy, dx)
     pull = np.empty(dx.shape)
     fill(pull, 0.0)

@@ -66,7 +66,9 @@ def _solutions(qp: QpData) -> Iterator[Floats]:
 
 
 def _general_solution(qp: QpData) -> Floats:
-    from flexdata.learn.optimiser.general import solve_with_clarabel  # SciPy and PuLP are slow to import
+    from flexdata.learn.optimiser.reference_solvers import (
+        solve_with_clarabel,  # SciPy and PuLP are slow to import
+    )
 
     return solve_with_clarabel(qp)
 

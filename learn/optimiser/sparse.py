@@ -123,23 +123,14 @@ def add_product(
 
 
 @jit_internal
-def factorise(
-    values: Floats,
-    products: Ints,
-    column_starts: Ints,
-    update_starts: Ints,
-    updates: Ints,
-    scaling: Floats,
-    factor: Floats,
-) -> None:
+def factorise(a: ConstraintMatrix, scaling: Floats, factor: Floats) -> None:
     """A D A' = L P L', where D is `scaling`. Pivots are stored inverted."""
-    homes = factor.shape[1]
+    values, products, updates, homes = a.values, a.products, a.updates, factor.shape[1]
+    column_starts, update_starts = a.column_starts, a.update_starts
     fill(factor, 0.0)
     for term in range(len(products)):
-        slot = products[term, 0]
-        first = products[term, 1]
-        second = products[term, 2]
-        column = products[term, 3]
+        slot, column = products[term, 0], products[term, 3]
+        first, second = products[term, 1], products[term, 2]
         for h in range(homes):
             factor[slot, h] += values[first, h] * values[second, h] * scaling[column, h]
     inverse = np.empty(homes)

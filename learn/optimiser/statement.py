@@ -154,20 +154,23 @@ def start_values(horizon: Horizon) -> Values:
     return values_of(names, (horizon.start[name] for name in names))
 
 
-def balances(horizon: Horizon, names: Collection[str], before: Values, now: Values) -> Balances:
+def balances(horizon: Horizon, names: Collection[str], before: Values, after: Values) -> Balances:
     """A step's equations, in order, for a problem with the variables `names`."""
     found: Balances = {}
     for device in _devices_in(names):
-        found |= device.balances(horizon, before, now)
+        found |= device.balances(horizon, before, after)
     # The connection: equation 6 of the paper, then the fuse and the export limit.
-    drawn_kwh, released_kwh = meter_flows(horizon.homes, now)
-    unfused_kwh = sum(now[device.inflow] for device in DEVICES if not device.fused)
-    import_kwh, (import_room_kwh, export_room_kwh) = now["bought_kwh"] - now["sold_kwh"], rooms_kwh(horizon)
+    drawn_kwh, released_kwh = meter_flows(horizon.homes, after)
+    unfused_kwh = sum(after[device.inflow] for device in DEVICES if not device.fused)
+    import_kwh, (import_room_kwh, export_room_kwh) = (
+        after["bought_kwh"] - after["sold_kwh"],
+        rooms_kwh(horizon),
+    )
     found["power"] = import_kwh - unfused_kwh - drawn_kwh + released_kwh, -horizon.conditions["pv_kwh"]
     if "fuse_spare_kwh" in names:
-        found["fuse"] = drawn_kwh + now["fuse_spare_kwh"], import_room_kwh
+        found["fuse"] = drawn_kwh + after["fuse_spare_kwh"], import_room_kwh
     if "export_spare_kwh" in names:
-        found["export"] = released_kwh + now["export_spare_kwh"], export_room_kwh
+        found["export"] = released_kwh + after["export_spare_kwh"], export_room_kwh
     return {name: found[name] for name in _in_order(found, _BALANCE_ORDER)}
 
 

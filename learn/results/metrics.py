@@ -103,12 +103,12 @@ def _add_up(
             account.energy_gbp += supplied_kwh * tariff.price_gbp_per_kwh
             account.emissions_gbp += supplied_kwh * (tariff.grid_gbp_per_kwh - tariff.price_gbp_per_kwh)
             own = own_costs(home, now, tariff, terms, steps[t, h], after)
-            account.distribution_gbp += own.distribution
-            account.storage_gbp += own.storage
-            account.stock_gbp += own.stock
-            account.away_gbp += own.away
-            account.unready_gbp += own.unready
-            account.discomfort_gbp += own.discomfort
+            account.distribution_gbp += own.distribution_gbp
+            account.storage_gbp += own.wear_gbp
+            account.stock_gbp += own.stock_gbp
+            account.away_gbp += own.away_gbp
+            account.unready_gbp += own.unready_gbp
+            account.discomfort_gbp += own.discomfort_gbp
             peaks_kwh[2] = max(peaks_kwh[2], abs(phase_kwh[home.phase]))
             over_kwh = overload_kwh(terms, phase_kwh[home.phase])
             if over_kwh > 0:
@@ -116,7 +116,7 @@ def _add_up(
                 account.overload_kwh += share_kwh
                 account.overload_gbp += share_kwh * terms.overload_gbp_per_kwh
 
-            account.bill_gbp += tariff.price_gbp_per_kwh * after.import_kwh + own.away
+            account.bill_gbp += tariff.price_gbp_per_kwh * after.import_kwh + own.away_gbp
             account.bill_gbp += tariff.export_gap_gbp_per_kwh * max(-after.import_kwh, 0.0)
             for usage in each_usage(home, now, after):
                 account.throughput_kwh += usage.throughput_kwh

@@ -103,7 +103,7 @@ def stored_policy(warehouse: PathLike, run: int | str) -> tuple[Policy, tuple[st
 
 
 def export_policy(warehouse: PathLike, out: PathLike, *, run: int | str = "latest") -> Path:
-    """Write a run's policy as JSON, for `Controller` or `evaluate`. It holds no household data.
+    """Write a run's policy as JSON, for a real home, `evaluate` or `replay`. It holds no household data.
 
     Args:
         warehouse: The warehouse that holds the run.

@@ -58,7 +58,7 @@ def kappa(building: Building, clock: Clock = HOURLY) -> Floats:
     surface_c = (h_ms * (mass_c + next_mass_c) / 2 + at_surface_w) / (h_ms + h_2)
     air_c = (h_is * surface_c + h_ve * outdoor_c + to_air_w) / (h_is + h_ve)
 
-    # The envelope relies on a warmer mass staying warmer, even with a thermostat holding the air.
+    # The limits on heating need a warmer mass to stay warmer, even with a thermostat holding the air.
     if next_mass_c[1] - next_mass_c[4] * air_c[1] / air_c[4] <= 0.01:
         raise _too_leaky()
     coefficients = np.array([next_mass_c, air_c])

@@ -120,6 +120,8 @@ def _refuse_unknown(given: Mapping[str, Any], known: tuple[str, ...], prefix: st
     for key in given:
         if key in known:
             continue
-        if homes := [f"[{name}]" for name, group in groups.items() if key in asdict(group)]:
-            raise FlexdataError(f"Unknown setting '{prefix}{key}'. {key} belongs under {' or '.join(homes)}.")
+        if sections := [f"[{name}]" for name, group in groups.items() if key in asdict(group)]:
+            raise FlexdataError(
+                f"Unknown setting '{prefix}{key}'. {key} belongs under {' or '.join(sections)}."
+            )
         raise unknown("setting", f"{prefix}{key}", [prefix + name for name in known])

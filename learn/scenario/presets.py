@@ -30,6 +30,8 @@ STREET_SECTIONS = ("costs", "street", "network", "rules", "learning", "replay")
 class Assumptions(NamedTuple):
     """What `street.model` stands for. Code asks for the one of these that it depends on.
 
+    Only the two models' combinations are supported. A comfort band, for one, assumes no weather effects.
+
     Attributes:
         trips_known: A home knows its car's trips to the end of the episode, and always charges enough for
             them. Otherwise it forecasts them, and pays for charge on the road and for an unready car.

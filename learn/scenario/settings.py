@@ -1,4 +1,4 @@
-"""Every number in the model, with its default and the range in which it makes sense."""
+"""Every setting of a scenario, with its default and the range in which it makes sense."""
 
 import math
 from collections.abc import Iterator
@@ -157,7 +157,7 @@ class Building(Settings):
     window_u_w_per_m2k: float = setting(4.3, 0.1, 8)
     min_air_changes_per_h: float = setting(0.5, 0.01, 10)
     air_changes_at_50pa_per_h: float = setting(6.0, 0, 50)
-    shielding: float = setting(0.03, 0, 0.1)
+    shielding: float = setting(0.03, 0, 0.1)  # from the wind, as in BS EN 12831
     heat_capacity_j_per_m2k: float = setting(165_000.0, 50_000, 1_000_000)
     mass_area_ratio: float = setting(2.5, 2, 3.5)
     internal_gains_w_per_m2: float = setting(3.5, 0, 20)
@@ -190,7 +190,7 @@ class Costs(Settings):
     carbon_gbp_per_tonne: float = setting(70.0, 0, 10_000)
     resistance_ohm: float = setting(0.084, 0, 10)
     voltage_v: float = setting(415.0, 100, 50_000)
-    loss_factor: float = setting(1000.0, 0, 100_000)
+    loss_factor: float = setting(1000.0, 0, 100_000)  # 1,000 turns kW into W, which the paper leaves out
     standing_gbp_per_day: float = setting(0.0, 0, 100)
     away_gbp_per_kwh: float = setting(0.75, 0, 1_000, only=STREET)
     unready_gbp_per_kwh: float = setting(0.5, 0, 1_000, only=STREET)
@@ -255,7 +255,7 @@ class Learning(Settings):
     actions: int = setting(10, 2, 100)
     gamma: float = setting(0.99, 0, 1)
     alpha: float = setting(0.01, 1e-6, 1)
-    beta: float = setting(0.5, 0, 1)
+    beta: float = setting(0.5, 0, 1)  # the share of alpha that a negative error is learned at
     epsilon: float = setting(0.5, 0, 1)
     min_range_kwh: float = setting(0.001, 1e-6, 10)
 

@@ -1,4 +1,4 @@
-"""The strategies and reference controllers by name."""
+"""The strategies' names and structures."""
 
 from typing import NamedTuple
 

@@ -101,6 +101,18 @@ Balances: TypeAlias = dict[str, tuple[Any, Floats | float]]
 
 
 @jit_inline
+def drawn_for(flow_kwh: float, efficiency: float) -> float:
+    """What the meter sees of a flow that is measured at a battery. Losses add to it."""
+    return max(flow_kwh / efficiency, flow_kwh * efficiency)
+
+
+@jit_inline
+def flow_for(drawn_kwh: float, efficiency: float) -> float:
+    """The inverse of `drawn_for`."""
+    return drawn_kwh * efficiency if drawn_kwh > 0 else drawn_kwh / efficiency
+
+
+@jit_inline
 def _no_conditions(home: Record, now: Record, time: int, outdoor_c: float, sun_w_per_m2: float) -> None:
     pass
 

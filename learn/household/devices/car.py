@@ -196,11 +196,9 @@ def usage(home: Record, now: Record, after: Record) -> Usage:
 def variables(horizon: Horizon) -> dict[str, Variable]:
     """Equations 9 to 12, as bounds. `level_kwh` counts what is `unready_kwh` as if it were there."""
     homes, conditions, _, assumptions = horizon
-    at_home, floor_kwh, wear_gbp = (
-        conditions["at_home"],
-        conditions["floor_kwh"],
-        homes["car_wear_gbp_per_kwh"],
-    )
+    at_home = conditions["at_home"]
+    floor_kwh = conditions["floor_kwh"]
+    wear_gbp = homes["car_wear_gbp_per_kwh"]
     flows = {
         "charge_kwh": Variable(0, at_home * homes["car_max_charge_kwh"], wear_gbp),
         "discharge_kwh": Variable(0, at_home * homes["car_max_discharge_kwh"], wear_gbp),
@@ -217,9 +215,9 @@ def variables(horizon: Horizon) -> dict[str, Variable]:
     }
 
 
-def balances(horizon: Horizon, before: Values, now: Values) -> Balances:
-    rise_kwh = (now["level_kwh"] - now["unready_kwh"]) - (before["level_kwh"] - before["unready_kwh"])
-    added_kwh = now["charge_kwh"] - now["discharge_kwh"] + now["away_charge_kwh"]
+def balances(horizon: Horizon, before: Values, after: Values) -> Balances:
+    rise_kwh = (after["level_kwh"] - after["unready_kwh"]) - (before["level_kwh"] - before["unready_kwh"])
+    added_kwh = after["charge_kwh"] - after["discharge_kwh"] + after["away_charge_kwh"]
     return {"level": (rise_kwh - added_kwh, -horizon.conditions["trip_kwh"])}
 
 

@@ -144,10 +144,10 @@ def _fit_ceilings(homes: Records, conditions: Records, start: Records) -> None:
         for t in range(len(conditions) - 1, -1, -1):
             now = conditions[t, h]
             now.highest_mass_c = highest_c
-            room_c = highest_c - now.mass_drift_c
-            if_unheated_c = room_c / home.mass_per_mass
+            headroom_c = highest_c - now.mass_drift_c
+            if_unheated_c = headroom_c / home.mass_per_mass
             # Holding the bottom of the band adds heat of its own, which must fit as well.
-            if_held_c = (room_c - mass_per_air * (now.coldest_c - now.air_drift_c)) / held_per_mass
+            if_held_c = (headroom_c - mass_per_air * (now.coldest_c - now.air_drift_c)) / held_per_mass
             highest_c = min((now.ceiling_c - now.air_drift_c) / home.air_per_mass, if_unheated_c, if_held_c)
 
 
@@ -258,22 +258,26 @@ def variables(horizon: Horizon) -> dict[str, Variable]:
     }
 
 
-def balances(horizon: Horizon, before: Values, now: Values) -> Balances:
+def balances(horizon: Horizon, before: Values, after: Values) -> Balances:
     homes, conditions, _, assumptions = horizon
 
     def warming_c(c_per_kwh: Floats) -> Any:
         """What the heating adds at the rated COP, and what the weather adds to that or takes from it."""
-        rated_c = c_per_kwh * now["heating_kwh"]
+        rated_c = c_per_kwh * after["heating_kwh"]
         return rated_c + rated_c * (conditions["cop_share"] - 1)
 
-    air_c = now["air_c"] - now["too_cold_c"] + now["too_warm_c"]
+    air_c = after["air_c"] - after["too_cold_c"] + after["too_warm_c"]
     air = air_c - warming_c(homes["air_c_per_kwh"]) - homes["air_per_mass"] * before["mass_c"]
     if assumptions.episodes_reset:
-        mass = now["mass_c"] - warming_c(homes["mass_c_per_kwh"]) - homes["mass_per_mass"] * before["mass_c"]
+        mass = (
+            after["mass_c"] - warming_c(homes["mass_c_per_kwh"]) - homes["mass_per_mass"] * before["mass_c"]
+        )
         return {"air": (air, conditions["air_drift_c"]), "mass": (mass, conditions["mass_drift_c"])}
     # The same, with the earlier mass eliminated. A long run is solved sooner if fewer balances look back.
     ratio = homes["mass_per_mass"] / homes["air_per_mass"]
-    mass = now["mass_c"] - warming_c(homes["mass_c_per_kwh"] - ratio * homes["air_c_per_kwh"]) - ratio * air_c
+    mass = (
+        after["mass_c"] - warming_c(homes["mass_c_per_kwh"] - ratio * homes["air_c_per_kwh"]) - ratio * air_c
+    )
     drift_c = conditions["mass_drift_c"] - ratio * conditions["air_drift_c"]
     return {"air": (air, conditions["air_drift_c"]), "mass": (mass, drift_c)}
 

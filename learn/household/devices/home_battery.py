@@ -16,6 +16,7 @@ from flexdata.learn.household.devices.base import (
     Usage,
     Values,
     Variable,
+    flow_for,
     usage_of,
 )
 from flexdata.learn.scenario.homes import Home
@@ -56,8 +57,7 @@ def rule(home: Record, now: Record, before: Record, rule: int, surplus_kwh: floa
     """Store spare PV, and cover the home's use from it. `timer` also fills up in its hours."""
     if rule == TIMER and home.timer_hours[now.hour]:
         return math.inf
-    efficiency: float = home.store_efficiency
-    return surplus_kwh * efficiency if surplus_kwh > 0 else surplus_kwh / efficiency
+    return flow_for(surplus_kwh, home.store_efficiency)
 
 
 @jit_inline
@@ -92,9 +92,9 @@ def variables(horizon: Horizon) -> dict[str, Variable]:
     }
 
 
-def balances(horizon: Horizon, before: Values, now: Values) -> Balances:
-    rise_kwh = now["store_level_kwh"] - before["store_level_kwh"]
-    return {"store_level": (rise_kwh - now["store_charge_kwh"] + now["store_discharge_kwh"], 0.0)}
+def balances(horizon: Horizon, before: Values, after: Values) -> Balances:
+    rise_kwh = after["store_level_kwh"] - before["store_level_kwh"]
+    return {"store_level": (rise_kwh - after["store_charge_kwh"] + after["store_discharge_kwh"], 0.0)}
 
 
 DEVICE = Device(

@@ -79,9 +79,9 @@ def variables(horizon: Horizon) -> dict[str, Variable]:
     }
 
 
-def balances(horizon: Horizon, before: Values, now: Values) -> Balances:
-    rise_kwh = now["backlog_kwh"] - before["backlog_kwh"]
-    return {"backlog": (rise_kwh + now["consumption_kwh"], horizon.conditions["load_kwh"])}
+def balances(horizon: Horizon, before: Values, after: Values) -> Balances:
+    rise_kwh = after["backlog_kwh"] - before["backlog_kwh"]
+    return {"backlog": (rise_kwh + after["consumption_kwh"], horizon.conditions["load_kwh"])}
 
 
 DEVICE = Device(

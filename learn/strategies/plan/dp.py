@@ -1,7 +1,8 @@
 """One home's plan with trips unknown. Its devices take turns, each against what the others last planned.
 
 That is block coordinate descent (Bertsekas, Nonlinear Programming), with one round in each step. A device's
-turn is its dynamic programme in `dp_devices`, at the marginal cost of `congestion`.
+turn is its dynamic programme in `dp_devices`, at the marginal cost of `congestion`. Here and there,
+`_gbp` is a price or a value for each kWh.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,9 @@ import numpy as np
 
 from flexdata.core.compiling import Record, Records, jit_internal, kernel
 from flexdata.core.days import Floats
+from flexdata.learn.household.devices.base import flow_for
 from flexdata.learn.household.records import ACTION
-from flexdata.learn.household.step import export_room_kwh, flow_for, import_room_kwh
+from flexdata.learn.household.step import export_room_kwh, import_room_kwh
 from flexdata.learn.strategies.plan.congestion import DEVICE_VIEW, CongestionPenalty, marginal_cost, rescaled
 from flexdata.learn.strategies.plan.dp_devices import (
     CAR_LEVELS,
@@ -78,7 +80,7 @@ def plan_homes(
     steps = forecasts.conditions.shape[1]
     views, plugged_in_kwh = np.empty(steps, DEVICE_VIEW), np.zeros(steps)
     for h in range(len(homes)):
-        home, now, ahead, plan = homes[h], state[h], forecasts.conditions[h], plans[h]
+        home, before, ahead, plan = homes[h], state[h], forecasts.conditions[h], plans[h]
         mean_gbp, least_gbp, most_gbp = 0.0, np.inf, -np.inf
         for t in range(steps):
             gbp = views[t].gbp_per_kwh = forecasts.gbp_per_kwh[h, t]
@@ -101,7 +103,7 @@ def plan_homes(
             for device in range(len(plan)):
                 _view_from(device, home, ahead, plan, car_penalty.coincidence, views)
                 if device == HEAT and home.heated:
-                    plan_heating(home, ahead, views, other_penalty, now.mass_c, plan[HEAT])
+                    plan_heating(home, ahead, views, other_penalty, before.mass_c, plan[HEAT])
                 elif device == CAR and home.car_capacity_kwh > home.car_min_kwh:
                     plan_car(
                         home,
@@ -110,7 +112,7 @@ def plan_homes(
                         car_penalty,
                         car,
                         car_params,
-                        now.level_kwh,
+                        before.level_kwh,
                         rate,
                         return_value[h],
                         plugged_in_kwh,
@@ -120,7 +122,7 @@ def plan_homes(
                         plan[CAR, t] = still_there * plugged_in_kwh[t]
                         still_there *= 1 - car.departure[t]
                 elif device == STORE and home.store_capacity_kwh > 0:
-                    plan_store(home, views, other_penalty, now.store_level_kwh, plan[STORE])
+                    plan_store(home, views, other_penalty, before.store_level_kwh, plan[STORE])
 
         for t in range(len(actions)):
             actions[t, h, ACTION.car_kwh] = flow_for(plugged_in_kwh[t], home.car_efficiency)
@@ -128,8 +130,8 @@ def plan_homes(
             actions[t, h, ACTION.consumption_kwh] = ahead[t].load_kwh
             actions[t, h, ACTION.heating_kwh] = plan[HEAT, t]
         held_kwh, until = _defer_loads(home, views, other_penalty, plan[STORE], forecasts.recent_load_kwh[h])
-        held_kwh = min(held_kwh, now.backlog_kwh + home.deferrable_share * ahead[0].load_kwh)
-        actions[0, h, ACTION.consumption_kwh] += now.backlog_kwh - held_kwh
+        held_kwh = min(held_kwh, before.backlog_kwh + home.deferrable_share * ahead[0].load_kwh)
+        actions[0, h, ACTION.consumption_kwh] += before.backlog_kwh - held_kwh
         if until < len(actions):
             actions[until, h, ACTION.consumption_kwh] += held_kwh
 

@@ -29,7 +29,7 @@ from flexdata.learn.strategies.plan.dp_devices import CAR_LEVELS, CarValueParams
 from flexdata.learn.strategies.plan.dp_forecasts import DriverModel
 from flexdata.learn.strategies.tuning import compass_search
 
-# Only the first day is shown, as the last hours of a plan run the batteries down.
+# A plan covers 36 hours but only its first 24 are returned, as the last ones run the batteries down.
 _HORIZON_HOURS = 36
 
 _TYPICAL_HOMES, _TYPICAL_WEEKS = 200, 12
@@ -85,7 +85,7 @@ class PlannerParams(NamedTuple):
     load_level_weight: float = 1.0
 
 
-# Each parameter's key in a policy file, and its range. One that may be 0 is so in the formats that lack it.
+# Each parameter's key in a policy file, and its range. If an older file lacks one that may be 0, it is 0.
 _STORED = {
     "slope_per_kw": ("slope_per_kw", 1e-4, 100),
     "soft_limit_share": ("knee_share", 1e-4, 100),
@@ -154,7 +154,8 @@ class DpPlanner(LearnedAgent):
             info.homes, info.state, forecasts, penalty, car_params, is_first, new_plans, new_value, actions
         )
         plans[:], return_value[:] = np.moveaxis(new_plans, 0, -1), new_value.T
-        is_first[:], note("planned_at")[:] = 0, info.time
+        is_first[:] = 0
+        note("planned_at")[:] = info.time
         return actions
 
     def _forecasts(self, info: InformationSet, levels_used: Floats, steps: int) -> Forecasts:
@@ -192,9 +193,9 @@ class DpPlanner(LearnedAgent):
     def _car_coincidence(self, info: InformationSet) -> Floats:
         """How much of each home's car's draw counts towards congestion."""
         params, homes, plugged = self.params, info.homes, info.forecaster.at_home
-        full = np.where(
-            homes["store_capacity_kwh"] > 0, params.car_coincidence_with_store, params.car_coincidence
-        )
+        has_store = homes["store_capacity_kwh"] > 0
+        full = np.where(has_store, params.car_coincidence_with_store, params.car_coincidence)
+        # A running sum adds in one order, however many homes there are.
         full = np.maximum(full, params.coincidence_per_plugged * plugged.cumsum(axis=0)[-1] / len(plugged))
         empty_share = 1 - info.forecaster.likely_level_kwh(homes) / np.maximum(
             homes["car_capacity_kwh"], 1e-9
@@ -210,7 +211,10 @@ def _homes_first(values: Records) -> Records:
 def train_dp_planner(
     scenario: Scenario, training: DaySource, homes: range, threads: int, progress: Progress
 ) -> DpPlanner:
-    """Learn loads and drivers from all seasons, then tune on the feeder of `homes`. Few epochs tune less."""
+    """Learn loads and drivers from the first 12 training weeks, then tune on weeks from all seasons.
+
+    Tuning is on the feeder of `homes`. Few epochs learn from fewer weeks, and tune less.
+    """
     epochs = scenario.learning.epochs
     days = min(_TYPICAL_WEEKS, epochs) * DAYS_PER_WEEK
     many = training.across_seasons(1, days).days(range(_TYPICAL_HOMES), days)

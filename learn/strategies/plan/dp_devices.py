@@ -17,7 +17,7 @@ from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.compiling import Record, Records, clip, jit_inline, jit_internal
 from flexdata.core.days import Floats
 from flexdata.learn.household.devices import heating
-from flexdata.learn.household.step import drawn_for
+from flexdata.learn.household.devices.base import drawn_for
 from flexdata.learn.strategies.plan.congestion import (
     NO_FLOW_KWH,
     CongestionPenalty,
@@ -168,6 +168,7 @@ def plan_car(
         for i in range(CAR_LEVELS):
             value[t + 1, i] += forecast.departure[t] * (away_value[i] - value[t + 1, i])
             value[t + 1, i] += discount * home.step_h / HOURS_PER_DAY * (cheapest_gbp - value[t + 1, i])
+            # The level below is short of being ready, with some allowance for rounding.
             if ahead[t].ready_kwh > 0 and lowest_kwh + (i - 0.999) * gap_kwh < ahead[t].ready_kwh:
                 value[t + 1, i] += home.unready_gbp_per_kwh
             if i:  # the method needs a value that never rises with the level
@@ -209,15 +210,15 @@ def plan_heating(
             heat_kwh, held = _heat_kwh(home, now, most_kwh, start_c, lowest_c + position * gap_c, position)
             end_c, air_c = heating.temperatures(home, now, start_c, heat_kwh)
             later_gbp = _interpolate(value, t + 1, (end_c - lowest_c) / gap_c)
-            air_gbp = home.discomfort_gbp_per_degree_hour * home.step_h
+            air_gbp_per_c = home.discomfort_gbp_per_degree_hour * home.step_h
             if held:
                 net_gbp = marginal_cost(view, penalty, heat_kwh) - later_gbp * c_per_kwh
-                air_gbp = net_gbp / (home.air_c_per_kwh * now.cop_share)
+                air_gbp_per_c = net_gbp / (home.air_c_per_kwh * now.cop_share)
             elif air_c < now.setpoint_c:
-                air_gbp *= _COLD_PRICE_FACTOR
+                air_gbp_per_c *= _COLD_PRICE_FACTOR
             else:
-                air_gbp = -air_gbp if air_c > home.warmest_c else 0.0
-            value[t, i] = home.mass_per_mass * later_gbp + home.air_per_mass * air_gbp
+                air_gbp_per_c = -air_gbp_per_c if air_c > home.warmest_c else 0.0
+            value[t, i] = home.mass_per_mass * later_gbp + home.air_per_mass * air_gbp_per_c
             if i:
                 value[t, i] = min(value[t, i], value[t, i - 1])
     for t in range(len(views)):

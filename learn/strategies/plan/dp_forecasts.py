@@ -23,6 +23,15 @@ _BINS = len(_TRIP_EDGES_KWH) - 1
 # Each class of driver is mixed with this much of all drivers, so that no trip is thought impossible.
 _POOLED_SHARE = 0.15
 _LEAST_SHARE = 1e-5
+# How many days of a home's own weigh as much as what was learned beforehand.
+_LOAD_PRIOR_DAYS, _DEPARTURE_PRIOR_DAYS = 3.0, 8.0
+# A home's own level of load counts half once a usual home would have used this much.
+_LEVEL_PRIOR_KWH = 1.0
+# What is kept of a home's own record after a day, or after a trip.
+_RETAINED_PER_DAY, _RETAINED_PER_TRIP = 0.97, 0.95
+_PRICE_MEMORY_DAYS = 7
+_LOAD_PERSISTENCE_H = 1.0
+_LEAST_SUN_WH_PER_M2 = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,24 +103,12 @@ def _shares(counts: Any) -> Floats:
     return shares
 
 
-# How many days of a home's own weigh as much as what was learned beforehand.
-_LOAD_PRIOR_DAYS, _DEPARTURE_PRIOR_DAYS = 3.0, 8.0
-# A home's own level of load counts half once a usual home would have used this much.
-_LEVEL_PRIOR_KWH = 1.0
-# What is kept of a home's own record after a day, or after a trip.
-_RETAINED_PER_DAY, _RETAINED_PER_TRIP = 0.97, 0.95
-_PRICE_MEMORY_DAYS = 7
-_LOAD_PERSISTENCE_H = 1.0
-_LEAST_SUN_WH_PER_M2 = 200.0
-
-
 def forecast_costs(info: InformationSet, name: str, steps: int) -> Floats:
     """(steps, homes) of a TARIFF field. Where unpublished, the mean of the latest day and the usual."""
     day, time, known = info.clock.steps_per_day, info.time, info.tariff[name]
     usual = info.forecaster.note(f"usual_{name}", (day,), known[:day, None])
-    usual[time] += (known[time] - usual[time]) / np.minimum(
-        info.forecaster.days_seen[time], _PRICE_MEMORY_DAYS
-    )
+    days = np.minimum(info.forecaster.days_seen[time], _PRICE_MEMORY_DAYS)
+    usual[time] += (known[time] - usual[time]) / days
     ahead = np.arange(time, time + steps)
     latest = info.tariff_ahead(steps)[name][:, None]
     costs: Floats = np.where(ahead[:, None] < len(known), latest, (latest + usual[ahead % day]) / 2)
@@ -148,18 +145,15 @@ def forecast_trips(info: InformationSet, drivers: DriverModel, levels_used: Floa
 
     Each trip updates the belief in the driver's class, by Bayes' rule.
     """
-    forecaster, belief = (
-        info.forecaster,
-        info.forecaster.note("driver_kind", (DRIVER_CLASSES,), 1 / DRIVER_CLASSES),
-    )
+    forecaster = info.forecaster
+    belief = info.forecaster.note("driver_kind", (DRIVER_CLASSES,), 1 / DRIVER_CLASSES)
     driven = np.array([forecaster.driven_kwh, forecaster.driven_h])
     counted = info.forecaster.note("driven", (2,), driven)
     # A car that comes back empty has often used just a bin's edge, and rounding must not choose the bin.
     trip_kwh = (driven[0] - counted[0]).round(2)
     counted[:] = driven
-    weights = (_RETAINED_PER_TRIP * belief + (1 - _RETAINED_PER_TRIP) / DRIVER_CLASSES) * drivers.trips[
-        :, _trip_bin(trip_kwh)
-    ]
+    prior = _RETAINED_PER_TRIP * belief + (1 - _RETAINED_PER_TRIP) / DRIVER_CLASSES
+    weights = prior * drivers.trips[:, _trip_bin(trip_kwh)]
     belief[:] = np.where(trip_kwh > 0, weights / sum(weights), belief)
     return np.asarray(sum(belief[:, None] * levels_used))
 
@@ -180,9 +174,8 @@ def _forecast_load(info: InformationSet, usual_load_kw: Floats, level_weight: fl
     totals[0] += now_kwh
     totals[1] += usual_kwh[0]
     level = 1 + level_weight * (totals[0] - totals[1]) / (totals[1] + _LEVEL_PRIOR_KWH)
-    load_kwh = (seen * info.forecaster.load_kwh[times] + _LOAD_PRIOR_DAYS * level * usual_kwh) / (
-        seen + _LOAD_PRIOR_DAYS
-    )
+    weighted_kwh = seen * info.forecaster.load_kwh[times] + _LOAD_PRIOR_DAYS * level * usual_kwh
+    load_kwh = weighted_kwh / (seen + _LOAD_PRIOR_DAYS)
     lasting = np.exp(-ahead * clock.step_h / _LOAD_PERSISTENCE_H)[:, None]
     expected_kwh: Floats = np.maximum(load_kwh + lasting * (now_kwh - load_kwh[0]), 0)
     return expected_kwh

@@ -53,12 +53,12 @@ class RepresentativeFeeder:
     """One home for each kind of home and cluster of car-days. Nothing in it comes from a real neighbour."""
 
     def __init__(self, typical: TypicalDay, scenario: Scenario, homes: int, outdoor_c: Floats) -> None:
-        street = feeder_homes(scenario, range(homes))
-        _, firsts, counts = np.unique(_kinds(street), return_index=True, return_counts=True)
+        feeder = feeder_homes(scenario, range(homes))
+        _, firsts, counts = np.unique(_kinds(feeder), return_index=True, return_counts=True)
         representatives = [
             (first, cluster, count * share)
             for first, count in zip(firsts, counts, strict=True)
-            for cluster, share in enumerate(typical.habit_shares if street[first]["has_car"] else [1.0])
+            for cluster, share in enumerate(typical.habit_shares if feeder[first]["has_car"] else [1.0])
         ]
         examples, clusters, self._counts = map(np.array, zip(*representatives, strict=True))
         ev_kwh, at_home, load_kwh, pv_kwh = (
@@ -66,7 +66,7 @@ class RepresentativeFeeder:
             for by_hour in (typical.ev_kwh, typical.at_home_share, typical.load_kwh, typical.pv_kwh)
         )
         episode = episode_of_trips(
-            scenario, street[examples], ev_kwh[:, clusters], at_home[:, clusters], outdoor_c
+            scenario, feeder[examples], ev_kwh[:, clusters], at_home[:, clusters], outdoor_c
         )
         enter_loads(episode.homes, episode.conditions, 0, load_kwh[:, None], pv_kwh[:, None])
         self._episode, self._simulation = episode, episode.simulation()
@@ -76,22 +76,20 @@ class RepresentativeFeeder:
         """(hours, homes): the representative most like each home on each day."""
         own = self._episode
         apart = conditions["at_home"][:, :, None] - own.conditions["at_home"][:, None, :]
-        distance = sum(
-            hour for hour in (apart**2).reshape(-1, HOURS_PER_DAY, *apart.shape[1:]).swapaxes(0, 1)
-        )
+        distance = sum((apart**2).reshape(-1, HOURS_PER_DAY, *apart.shape[1:]).swapaxes(0, 1))
         other_kind = _kinds(homes)[:, None] != _kinds(own.homes)
         closest: Ints = np.argmin(distance + 2 * HOURS_PER_DAY * other_kind, axis=2)
         return np.repeat(closest, HOURS_PER_DAY, axis=0)
 
-    def plan(self, now: int, costs: Floats, curvature: Floats) -> tuple[Floats, Floats]:
-        """The feeder's imports, and each representative's, from `now` to the end of the (2, hours) costs."""
+    def plan(self, step: int, costs: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+        """The feeder's imports, and each representative's, from `step` to the end of the (2, hours) costs."""
         simulation = self._simulation
-        simulation.follow(self._actions[: now - simulation.step])
-        horizon = episode_horizon(self._episode, simulation.state(), slice(now, None))
-        qp, counts = _horizon_qp(horizon, *costs[:, now:, None]), self._counts
+        simulation.follow(self._actions[: step - simulation.step])
+        horizon = episode_horizon(self._episode, simulation.state(), slice(step, None))
+        qp, counts = _horizon_qp(horizon, *costs[:, step:, None]), self._counts
         # The constraints are linear, so a representative scaled by its count behaves as that many homes.
         qp = replace(qp, lower=qp.lower * counts, upper=qp.upper * counts, known=qp.known * counts)
-        together, _ = minimise(replace(qp, feeder_curvature=curvature[now:]), _TOLERANCE)
+        together, _ = minimise(replace(qp, feeder_curvature=curvature[step:]), _TOLERANCE)
         self._actions = _actions_of(qp, together / counts)
         imports_kwh = together[:, BOUGHT] - together[:, SOLD]
         return imports_kwh.sum(axis=1), imports_kwh / counts
@@ -114,7 +112,7 @@ def _actions_of(qp: QpData, solution: Floats) -> Floats:
 
 
 def _kinds(homes: Records) -> Ints:
-    """A number that is the same for homes of one type with the same equipment."""
+    """A number that is the same for homes of one type with the same equipment: a bit for each device."""
     kinds: Ints = homes["type_index"] * 8 + homes["has_car"] * 4 + homes["has_pv"] * 2 + homes["heated"]
     return kinds
 
@@ -163,20 +161,20 @@ class _MpcActor:
         self.planner, self.published = planner, b""
 
     def act(self, info: InformationSet) -> Floats:
-        homes, now, schedule = info.homes, info.step, info.schedule
+        homes, step, schedule = info.homes, info.step, info.schedule
         assert schedule is not None
-        if now == 0:
+        if step == 0:
             self._begin(info, schedule)
         if info.tariff.tobytes() != self.published:
             self.published = info.tariff.tobytes()
-            self._update_prices(now, info.tariff)
-        expected, seen = schedule.copy(), schedule[: now + 1]
+            self._update_prices(step, info.tariff)
+        expected, seen = schedule.copy(), schedule[: step + 1]
         enter_loads(
-            homes, expected, now + 1, *forecast_load_and_pv(self.planner.typical, seen, len(self.price))
+            homes, expected, step + 1, *forecast_load_and_pv(self.planner.typical, seen, len(self.price))
         )
-        horizon = Horizon(homes, expected[now:], info.state, info.scenario.assumptions)
-        qp = _horizon_qp(horizon, self.price[now:], self.export_cost[now:])
-        solution, _ = minimise(replace(qp, own_curvature=self.curvature[now:]), _TOLERANCE)
+        horizon = Horizon(homes, expected[step:], info.state, info.scenario.assumptions)
+        qp = _horizon_qp(horizon, self.price[step:], self.export_cost[step:])
+        solution, _ = minimise(replace(qp, own_curvature=self.curvature[step:]), _TOLERANCE)
         return _actions_of(qp, solution)
 
     def _begin(self, info: InformationSet, schedule: Records) -> None:
@@ -185,19 +183,19 @@ class _MpcActor:
         self.feeder = RepresentativeFeeder(planner.typical, scenario, planner.feeder_homes, info.outdoor_c)
         self.closest = self.feeder.closest_homes(info.homes, schedule)
 
-    def _update_prices(self, now: int, published: Records) -> None:
+    def _update_prices(self, step: int, published: Records) -> None:
         """Add to each hour's price what one more kWh would cost in losses, given the neighbours' imports."""
         planner = self.planner
         last = min(self.hours, len(published) + planner.lookahead_days * HOURS_PER_DAY)
         costs = forecast_costs(planner.typical, planner.prices, published, last)
         curvature = 2 * self.loss_per_kwh * np.maximum(costs[0], 0)
-        feeder_kwh, representatives_kwh = self.feeder.plan(now, costs, curvature)
+        feeder_kwh, representatives_kwh = self.feeder.plan(step, costs, curvature)
         # The homes that move with this one take the place of as many representatives of its own kind.
-        alike_kwh = np.take_along_axis(representatives_kwh, self.closest[now:last], axis=1)
+        alike_kwh = np.take_along_axis(representatives_kwh, self.closest[step:last], axis=1)
         neighbours_kwh = (1 - 1 / planner.feeder_homes) * feeder_kwh[:, None]
         others_kwh = neighbours_kwh - (planner.congestion_weight - 1) * alike_kwh
         self.price = np.repeat(costs[0, :, None], others_kwh.shape[1], axis=1)
-        self.price[now:] += curvature[now:, None] * others_kwh
+        self.price[step:] += curvature[step:, None] * others_kwh
         self.export_cost = costs[1, :, None]
         self.curvature = planner.congestion_weight * curvature[:, None]
 

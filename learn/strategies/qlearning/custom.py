@@ -15,7 +15,7 @@ from flexdata.learn.control.custom import Observation, observation_of
 from flexdata.learn.control.information import InformationSet, Observer
 from flexdata.learn.household.costs import Rewards
 from flexdata.learn.household.episode import Episode
-from flexdata.learn.household.records import state_columns
+from flexdata.learn.household.records import state_of
 from flexdata.learn.strategies.names import Q_STRATEGIES
 
 
@@ -110,7 +110,7 @@ def own_states(state: StateFunction, info: InformationSet, count: int) -> Ints:
 
 def own_states_along(state: StateFunction, episode: Episode, steps: Records, count: int) -> Ints:
     """The (steps, homes) states that homes would have seen while someone else took these steps."""
-    observer, starts = Observer(episode), state_columns(steps[:-1]).copy()
+    observer, starts = Observer(episode), state_of(steps[:-1])
     return np.array([own_states(state, observer.observe(t, start), count) for t, start in enumerate(starts)])
 
 

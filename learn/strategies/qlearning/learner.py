@@ -91,10 +91,8 @@ class QLearner:
     def update(self, seen: Experience) -> None:
         """Equations 25 to 28, for the total reward, the marginal reward, the advantage and the count."""
         q, no_advantages, learning = self.q, self.q[:0], self._learning
-        visits, rates = (
-            (seen.states, seen.actions, seen.had_choice),
-            (learning.gamma, learning.alpha, learning.beta),
-        )
+        visits = (seen.states, seen.actions, seen.had_choice)
+        rates = (learning.gamma, learning.alpha, learning.beta)
         match self._reward:
             case "T":
                 _td_update(q, no_advantages, *visits, seen.total_gbp, rates)
@@ -123,19 +121,18 @@ class QLearner:
         """Act epsilon-greedily through an episode."""
         episode, own_state, states = training.episode, training.own.state, training.price_states
         uniform = self._random.random((2, *states.shape))
-        if (
-            own_state is None
-        ):  # the paper's states follow from the prices, so all actions can be chosen at once
+        if own_state is None:
+            # The paper's states follow from the prices, so all actions can be chosen at once.
             actions = self._choose(states, epsilon, uniform)
             return Trajectory(states, actions, follow_psi(episode.simulation(), self._psi[actions]))
         states, actions = np.empty(uniform.shape, dtype=np.int64)
-        run = Rollout(episode)
+        under_way = Rollout(episode)
         for step in range(len(episode)):
             now = slice(step, step + 1)
-            states[now] = own_states(own_state, run.observe(), self._learning.states)
+            states[now] = own_states(own_state, under_way.observe(), self._learning.states)
             actions[now] = self._choose(states[now], epsilon, uniform[:, now].copy())
-            follow_psi(run.simulation, self._psi[actions[now]])
-        return Trajectory(states, actions, run.simulation.steps)
+            follow_psi(under_way.simulation, self._psi[actions[now]])
+        return Trajectory(states, actions, under_way.simulation.steps)
 
     def _choose(self, states: Ints, epsilon: float, uniform: Floats) -> Ints:
         actions = np.empty_like(states)

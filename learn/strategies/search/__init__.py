@@ -1,7 +1,7 @@
 """`search`: a cheap rule whose numbers are tuned on the feeder's simulated cost.
 
 With trips known it is a lookup table: see `table`. With trips unknown it moves each battery towards a target
-level: see `rule_targets` and `rule`, and `rule_agent` for how that is trained and stored.
+level: see `target_levels` and `target_rule`, and `target_agent` for how that is trained and stored.
 """
 
 from collections.abc import Mapping
@@ -11,9 +11,9 @@ from flexdata.core.progress import Progress
 from flexdata.learn.inputs.generated import DaySource
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.base import LearnedAgent
-from flexdata.learn.strategies.search.rule_agent import TargetRule, train_target_rule
 from flexdata.learn.strategies.search.table import LookupTable
 from flexdata.learn.strategies.search.table_training import train_lookup_table
+from flexdata.learn.strategies.search.target_agent import TargetRule, train_target_rule
 
 
 def train_search(

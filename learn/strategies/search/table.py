@@ -12,13 +12,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
-from flexdata.core.compiling import Record, Records, clip, jit_inline, jit_internal, kernel
+from flexdata.core.compiling import Record, Records, clip, jit_inline, jit_internal, kernel, with_item
 from flexdata.core.days import Floats
 from flexdata.core.errors import FlexdataError
 from flexdata.learn.control.agent import Actor
 from flexdata.learn.control.information import InformationSet
+from flexdata.learn.household.devices.base import flow_for
 from flexdata.learn.household.records import Action, blank_actions
-from flexdata.learn.household.step import Bounds, action_for, flow_for, limits, write_action
+from flexdata.learn.household.step import Bounds, action_for, limits, write_action
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.base import LearnedAgent, require_known_trips, stored_array
 
@@ -107,33 +108,33 @@ def _mean_cost(published: Records, first: int, last: int, otherwise: float) -> f
 
 
 @jit_internal
-def _extreme_cost(coming: Records, h: int, published: Records, now: int, sign: float) -> float:
+def _extreme_cost(coming: Records, h: int, published: Records, step: int, sign: float) -> float:
     """The mean of the two dearest (sign 1) or cheapest (-1) coming hours in which the car is at home."""
     first = second = -np.inf
-    for t in range(now + 1, min(now + HOURS_PER_DAY, len(published))):
-        if coming[t - now, h].at_home:
+    for t in range(step + 1, min(step + HOURS_PER_DAY, len(published))):
+        if coming[t - step, h].at_home:
             cost = sign * published[t].grid_gbp_per_kwh
             first, second = max(first, cost), max(second, min(first, cost))
     if first == -np.inf:
-        return float(published[now].grid_gbp_per_kwh)
+        return float(published[step].grid_gbp_per_kwh)
     return sign * (first + (first if second == -np.inf else second)) / 2
 
 
 @kernel
 def read_signals(
-    homes: Records, coming: Records, outdoor_c: float, published: Records, now: int, out: Floats
+    homes: Records, coming: Records, outdoor_c: float, published: Records, step: int, out: Floats
 ) -> None:
     """Fill (homes, signals) with positions. The last column gets the energy that coming trips need."""
-    cost, midnight = published[now].grid_gbp_per_kwh, now - now % HOURS_PER_DAY
+    cost, midnight = published[step].grid_gbp_per_kwh, step - step % HOURS_PER_DAY
     today = _mean_cost(published, midnight, midnight + HOURS_PER_DAY, cost)
     scale = abs(today) + 0.01
-    next_hours = _mean_cost(published, now + 1, now + 4, cost)
-    last_hours = _mean_cost(published, now - 3, now, cost)
+    next_hours = _mean_cost(published, step + 1, step + 4, cost)
+    last_hours = _mean_cost(published, step - 3, step, cost)
     for h in range(len(homes)):
         home = homes[h]
         round_trip, wear = home.car_efficiency**2, 2 * home.car_wear_gbp_per_kwh
-        storing = round_trip * _extreme_cost(coming, h, published, now, 1.0) - cost - wear
-        releasing = round_trip * cost - _extreme_cost(coming, h, published, now, -1.0) - wear
+        storing = round_trip * _extreme_cost(coming, h, published, step, 1.0) - cost - wear
+        releasing = round_trip * cost - _extreme_cost(coming, h, published, step, -1.0) - wear
         at_home, needed_kwh = 0.0, 0.0
         for ahead in range(1, min(HOURS_PER_DAY, len(coming))):
             at_home += coming[ahead, h].at_home if ahead <= 4 else 0.0
@@ -156,20 +157,11 @@ def _add_entry(
     """Add the table's entry at a position between two knots."""
     knot = int(position)
     above, below = position - knot, 1 + knot - position
-    return (
-        total[0]
-        + below * table[type_index, hour, signal, knot, 0]
-        + above * table[type_index, hour, signal, knot + 1, 0],
-        total[1]
-        + below * table[type_index, hour, signal, knot, 1]
-        + above * table[type_index, hour, signal, knot + 1, 1],
-        total[2]
-        + below * table[type_index, hour, signal, knot, 2]
-        + above * table[type_index, hour, signal, knot + 1, 2],
-        total[3]
-        + below * table[type_index, hour, signal, knot, 3]
-        + above * table[type_index, hour, signal, knot + 1, 3],
-    )
+    for output in range(len(total)):
+        low = table[type_index, hour, signal, knot, output]
+        high = table[type_index, hour, signal, knot + 1, output]
+        total = with_item(total, output, total[output] + below * low + above * high)
+    return total
 
 
 @jit_inline
@@ -185,9 +177,9 @@ def exogenous_outputs(table: Floats, type_index: int, hour: int, positions: Floa
 def with_level(
     exogenous: Outputs, table: Floats, home: Record, hour: int, level_kwh: float, needed_kwh: float
 ) -> Outputs:
-    return _add_entry(
-        exogenous, table, home.type_index, hour, LEVEL, level_position(home, level_kwh, needed_kwh)
-    )
+    """The whole sum, given the car's level."""
+    position = level_position(home, level_kwh, needed_kwh)
+    return _add_entry(exogenous, table, home.type_index, hour, LEVEL, position)
 
 
 @jit_inline
@@ -208,10 +200,8 @@ def action_of(outputs: Outputs, home: Record, now: Record, bounds: Bounds) -> Ac
     heating_kwh = _between(least.heating_kwh, most.heating_kwh, outputs[2])
     consumption_kwh = _between(least.consumption_kwh, most.consumption_kwh, outputs[3])
     net_kwh = consumption_kwh + heating_kwh - now.pv_kwh
-    below_kwh, above_kwh = (
-        _threshold_kwh(outputs[0], home) - net_kwh,
-        net_kwh - _threshold_kwh(outputs[1], home),
-    )
+    below_kwh = _threshold_kwh(outputs[0], home) - net_kwh
+    above_kwh = net_kwh - _threshold_kwh(outputs[1], home)
     drawn_kwh = max(below_kwh, 0.0) - max(above_kwh, 0.0)
     return action_for(flow_for(drawn_kwh, home.car_efficiency), 0.0, consumption_kwh, heating_kwh)
 

@@ -71,50 +71,43 @@ def train_lookup_table(
     random = np.random.default_rng([training.seed, len(homes)])
     pool = _make_pool(scenario, training, homes, random)
     batch = max(_BATCH_HOME_DAYS // (len(homes) * scenario.street.episode_days), 2)
-    steps = _UPDATES_PER_EPOCH * scenario.learning.epochs
+    updates = _UPDATES_PER_EPOCH * scenario.learning.epochs
     table = np.full(table_shape(scenario), np.divide(_FIRST_OUTPUTS, len(SIGNALS)))
     mean, square = np.zeros((2, *table.shape))
-    for step, perturbation, rate in zip(
-        range(steps), np.geomspace(*_PERTURBATIONS, steps), np.geomspace(*_RATES, steps), strict=True
-    ):
+    schedule = zip(np.geomspace(*_PERTURBATIONS, updates), np.geomspace(*_RATES, updates), strict=True)
+    for done, (perturbation, rate) in enumerate(schedule, start=1):
         chosen = random.integers(len(pool.conditions), size=batch)
         signs = random.integers(2 ** len(OUTPUTS), size=(batch, *pool.conditions.shape[1:]), dtype=np.uint8)
         gradient = np.zeros_like(table)
         _add_gradients(table, pool, chosen, signs, perturbation, gradient)
         mean += 0.1 * (gradient - mean)
-        square += max(0.01, 1 / (step + 1)) * (gradient**2 - square)
+        square += max(0.01, 1 / done) * (gradient**2 - square)
         table -= rate * (mean / (np.sqrt(square) + 1e-9) + _DECAY * table)
-        progress("Searching", step + 1, steps)
+        progress("Searching", done, updates)
     return LookupTable(table.round(5))
 
 
 def _make_pool(scenario: Scenario, training: DaySource, homes: range, random: np.random.Generator) -> _Pool:
-    length, street = scenario.street.episode_days, feeder_homes(scenario, homes)
+    length, feeder = scenario.street.episode_days, feeder_homes(scenario, homes)
     most_days = min(
         _POOL_HOME_DAYS // len(homes), _MOST_POOL_DAYS, _UPDATES_PER_EPOCH * scenario.learning.epochs
     )
     count = max(most_days // length, 4)
     days = training.spread_over(count, length).days(homes, count * length)
     episodes = [
-        make_episode(scenario, street, _augmented(days.cut(days=slice(first, first + length)), random))
+        make_episode(scenario, feeder, _augmented(days.cut(days=slice(first, first + length)), random))
         for first in range(0, days.days, length)
     ]
     positions = np.empty((count, length * HOURS_PER_DAY, len(homes), len(SIGNALS)))
     for episode, by_hour in zip(episodes, positions, strict=True):
         for t, out in enumerate(by_hour):
-            read_signals(
-                street,
-                episode.conditions[t:],
-                episode.outdoor_c[t],
-                episode.tariff[: published_steps(t, HOURLY)],
-                t,
-                out,
-            )
+            published = episode.tariff[: published_steps(t, HOURLY)]
+            read_signals(feeder, episode.conditions[t:], episode.outdoor_c[t], published, t, out)
     tariffs = np.array([episode.tariff for episode in episodes])
     weights = 1 / (np.abs(tariffs["grid_gbp_per_kwh"]).mean(axis=1) + 0.01)
     conditions = np.array([episode.conditions for episode in episodes])
     steps = np.array([episodes[0].simulation().steps] * 2)
-    return _Pool(street, conditions, tariffs, positions, weights, steps)
+    return _Pool(feeder, conditions, tariffs, positions, weights, steps)
 
 
 @kernel
@@ -127,14 +120,8 @@ def _add_gradients(
         episode = chosen[index]
         conditions, positions = pool.conditions[episode], pool.positions[episode]
         _run_both_ways(table, pool.homes, conditions, positions, signs[index], perturbation, pool.steps)
-        _cost_difference(
-            pool.homes,
-            conditions,
-            pool.tariffs[episode],
-            pool.steps,
-            pool.weights[episode] / perturbation,
-            extra,
-        )
+        weight = pool.weights[episode] / perturbation
+        _cost_difference(pool.homes, conditions, pool.tariffs[episode], pool.steps, weight, extra)
         _credit_entries(pool.homes, conditions, positions, signs[index], pool.steps, extra, gradient)
 
 
@@ -159,28 +146,19 @@ def _run_both_ways(
     steps: Records,
 ) -> None:
     for t in range(len(conditions)):
-        hour, now = t % HOURS_PER_DAY, positions[t]
+        hour, knots = t % HOURS_PER_DAY, positions[t]
         for h in range(len(homes)):
-            home = homes[h]
-            exogenous = exogenous_outputs(table, home.type_index, hour, now, h)
-            for run in range(2):
-                before, push = steps[run, t, h], _signed(signs[t, h], -perturbation if run else perturbation)
-                own = with_level(exogenous, table, home, hour, before.level_kwh, now[h, LEVEL])
-                perturbed = (
-                    own[0] + push[0],
-                    own[1] + push[1],
-                    own[2] + push[2],
-                    own[3] + _SERVE_PERTURBATION * push[3],
-                )
-                bounds, after = limits(home, conditions[t, h], before), steps[run, t + 1, h]
-                asked = action_of(perturbed, home, conditions[t, h], bounds)
-                advance(
-                    home,
-                    conditions[t, h],
-                    before,
-                    after,
-                    resolve(home, conditions[t, h], before, bounds, asked, PLUG_IN),
-                )
+            home, now = homes[h], conditions[t, h]
+            exogenous = exogenous_outputs(table, home.type_index, hour, knots, h)
+            for side in range(2):
+                before, after = steps[side, t, h], steps[side, t + 1, h]
+                push = _signed(signs[t, h], -perturbation if side else perturbation)
+                own = with_level(exogenous, table, home, hour, before.level_kwh, knots[h, LEVEL])
+                served = own[3] + _SERVE_PERTURBATION * push[3]
+                outputs = (own[0] + push[0], own[1] + push[1], own[2] + push[2], served)
+                bounds = limits(home, now, before)
+                action = resolve(home, now, before, bounds, action_of(outputs, home, now, bounds), PLUG_IN)
+                advance(home, now, before, after, action)
 
 
 @jit_internal
@@ -195,13 +173,11 @@ def _cost_difference(
         for h in range(len(homes)):
             both_kwh += steps[0, t + 1, h].import_kwh + steps[1, t + 1, h].import_kwh
         marginal = tariff[t].grid_gbp_per_kwh * (1 + tariff[t].loss_per_kwh * both_kwh)
-        for run in range(2):
+        for side in range(2):
             for h in range(len(homes)):
-                step = steps[run, t + 1, h]
-                own_gbp = own_cost_gbp(
-                    homes[h], conditions[t, h], tariff[t], NO_TERMS, steps[run, t, h], step
-                )
-                extra[h] += (-weight if run else weight) * (marginal * step.import_kwh + own_gbp)
+                before, after = steps[side, t, h], steps[side, t + 1, h]
+                own_gbp = own_cost_gbp(homes[h], conditions[t, h], tariff[t], NO_TERMS, before, after)
+                extra[h] += (-weight if side else weight) * (marginal * after.import_kwh + own_gbp)
 
 
 @jit_internal
@@ -218,11 +194,9 @@ def _credit_entries(
     for t in range(len(conditions)):
         hour = t % HOURS_PER_DAY
         for h in range(len(homes)):
-            type_index, parked, credit = (
-                homes[h].type_index,
-                conditions[t, h].at_home,
-                _signed(signs[t, h], extra[h]),
-            )
+            type_index = homes[h].type_index
+            parked = conditions[t, h].at_home
+            credit = _signed(signs[t, h], extra[h])
             for signal in range(len(SIGNALS)):
                 position = positions[t, h, signal]
                 if signal == LEVEL:

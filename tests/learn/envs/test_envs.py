@@ -12,7 +12,7 @@ from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario
 from flexdata.learn.control.agent import Rollout
 from flexdata.learn.envs import ENV_ID, OBSERVATIONS, gym_env, parallel_env
-from flexdata.learn.envs.episodes import fill_observations
+from flexdata.learn.envs.loop import fill_observations
 from flexdata.learn.household.psi import follow_psi
 from tests.learn.control.test_privacy import HOME, leaks
 from tests.learn.streets import MIXED, changed, episode_of, random_days

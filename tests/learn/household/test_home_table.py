@@ -13,10 +13,10 @@ from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.household.episode import make_episode
 from flexdata.learn.household.records import home_records
 from flexdata.learn.optimiser import solve
-from flexdata.learn.optimiser.general import linear_problem
+from flexdata.learn.optimiser.reference_solvers import linear_problem
 from flexdata.learn.scenario.homes import home_table
-from flexdata.learn.strategies.search.rule_agent import CachedRollout, TargetRule
-from flexdata.learn.strategies.search.rule_params import RuleParams
+from flexdata.learn.strategies.search.target_agent import CachedRollout, TargetRule
+from flexdata.learn.strategies.search.target_params import RuleParams
 from tests.learn.streets import random_days
 
 STREET = load_scenario("uk-street-storage", changes={"costs.loss_factor": 0}).at_step(60)

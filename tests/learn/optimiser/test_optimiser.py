@@ -10,7 +10,7 @@ from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario
 from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.optimiser import coupling, interior, solve
-from flexdata.learn.optimiser.general import linear_problem
+from flexdata.learn.optimiser.reference_solvers import linear_problem
 from tests.learn.streets import MIXED, PRESETS, TIGHT, changed, episode_of, random_days, random_episode
 
 FALLBACK = solve._general_solution

@@ -14,8 +14,8 @@ from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.strategies.policy import parse_policy, policy_json, read_policy
 from flexdata.learn.strategies.search import train_search
-from flexdata.learn.strategies.search.rule_agent import CachedRollout, TargetRule
-from flexdata.learn.strategies.search.rule_params import RuleParams
+from flexdata.learn.strategies.search.target_agent import CachedRollout, TargetRule
+from flexdata.learn.strategies.search.target_params import RuleParams
 from flexdata.learn.strategies.tuning import compass_search
 from flexdata.warehouse.connection import reading
 from tests.learn.streets import MIXED, TIGHT, episode_of, follow_rule, random_days

@@ -1,7 +1,7 @@
 """One step of `search` with trips unknown. The devices share the home's part of the cable in turn.
 
 Needed heat and load come first, then load that has waited, the car, heat ahead of need, and the home battery.
-A battery moves towards the target levels of `rule_targets`, and between them keeps the meter at zero.
+A battery moves towards the target levels of `target_levels`, and between them keeps the meter at zero.
 """
 
 from typing import NamedTuple
@@ -11,10 +11,10 @@ import numpy as np
 from flexdata.core.compiling import Record, Records, clip, jit_inline, kernel
 from flexdata.core.days import Floats, Ints
 from flexdata.learn.household.devices import heating, home_battery, loads
+from flexdata.learn.household.devices.base import drawn_for, flow_for
 from flexdata.learn.household.records import Action
-from flexdata.learn.household.step import action_for, drawn_for, flow_for, write_action
-from flexdata.learn.strategies.search.rule_params import RuleParams
-from flexdata.learn.strategies.search.rule_targets import (
+from flexdata.learn.household.step import action_for, write_action
+from flexdata.learn.strategies.search.target_levels import (
     FROM_GRID,
     FROM_PV,
     TO_GRID,
@@ -23,6 +23,7 @@ from flexdata.learn.strategies.search.rule_targets import (
     set_shifting,
     set_targets,
 )
+from flexdata.learn.strategies.search.target_params import RuleParams
 
 # What a home keeps of its own past, which is all 0 at first. A memory file stores it in this order.
 RULE_STATE = np.dtype(
@@ -58,10 +59,15 @@ class RuleHomes(NamedTuple):
 
 @kernel
 def fill_actions(
-    params: RuleParams, street: RuleHomes, day: DayAhead, present: Records, state: Records, actions: Floats
+    params: RuleParams,
+    rule_homes: RuleHomes,
+    day: DayAhead,
+    present: Records,
+    state: Records,
+    actions: Floats,
 ) -> None:
     """Take the present step into the homes' RULE_STATE, and fill in their (1, homes, devices) actions."""
-    homes, cable_kwh, rule_state, groups, examples, targets, shifting = street
+    homes, cable_kwh, rule_state, groups, examples, targets, shifting = rule_homes
     low_gbp, costs_gbp = np.inf, (day.grid_gbp[0], day.grid_gbp[0] - day.export_gbp[0])
     for gbp in day.grid_gbp:
         low_gbp = min(low_gbp, gbp)
@@ -73,22 +79,10 @@ def fill_actions(
         set_shifting(params, homes[h], day, group, shifting[group])
     for h in range(len(homes)):
         group = groups[h]
-        own = (
-            targets[group, FROM_GRID],
-            targets[group, TO_HOME],
-            targets[group, FROM_PV],
-            targets[group, TO_GRID],
-        )
+        home, past, own = homes[h], rule_state[h], targets[group]
+        trades = (own[FROM_GRID], own[TO_HOME], own[FROM_PV], own[TO_GRID])
         action = _action(
-            params,
-            homes[h],
-            present[h],
-            state[h],
-            rule_state[h],
-            cable_kwh[h],
-            costs_gbp,
-            own,
-            shifting[group],
+            params, home, present[h], state[h], past, cable_kwh[h], costs_gbp, trades, shifting[group]
         )
         write_action(actions, 0, h, action)
 
@@ -254,10 +248,8 @@ def _car_target_kwh(
 
     The first and the last are lowered by what the cheaper steps before then can add, at `rates_kwh`.
     """
-    base_kwh, trip_kwh = (
-        home.car_min_kwh + params.reserve_share * home.car_capacity_kwh,
-        params.trip_factor * past.trip_kwh,
-    )
+    base_kwh = home.car_min_kwh + params.reserve_share * home.car_capacity_kwh
+    trip_kwh = params.trip_factor * past.trip_kwh
     level_kwh: float = max(
         home.car_ready_kwh - target.ready_steps * rates_kwh[0],
         base_kwh + target.trips_now * trip_kwh,

@@ -24,9 +24,9 @@ from flexdata.learn.inputs.generated import DaySource
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import PHASES
 from flexdata.learn.strategies.base import LearnedAgent, require_unknown_trips, stored_array
-from flexdata.learn.strategies.search.rule import RULE_STATE, RuleHomes, fill_actions
-from flexdata.learn.strategies.search.rule_params import STORED_KEYS, RuleParams
-from flexdata.learn.strategies.search.rule_targets import SHIFTING, TARGET, TRADES, DayAhead
+from flexdata.learn.strategies.search.target_levels import SHIFTING, TARGET, TRADES, DayAhead
+from flexdata.learn.strategies.search.target_params import STORED_KEYS, RuleParams
+from flexdata.learn.strategies.search.target_rule import RULE_STATE, RuleHomes, fill_actions
 from flexdata.learn.strategies.tuning import compass_search
 
 _PARAMETER_RANGE = (1e-4, 100.0)
@@ -46,7 +46,7 @@ class TargetRule(LearnedAgent):
     def start(self, scenario: Scenario, homes: Records) -> Actor:
         require_unknown_trips("search", scenario)
         each = np.arange(len(homes))
-        return partial(self._act, _rule_homes(homes, _cable_shares_kwh(scenario, homes), each, each))
+        return partial(self._act, _new_rule_homes(homes, _cable_shares_kwh(scenario, homes), each, each))
 
     def mapping(self) -> dict[str, Any]:
         return {"dials": {STORED_KEYS[name]: value for name, value in self.params._asdict().items()}}
@@ -57,19 +57,20 @@ class TargetRule(LearnedAgent):
         values = (stored_array(given["dials"], key, (), *_PARAMETER_RANGE) for key in STORED_KEYS.values())
         return cls(RuleParams(*map(float, values)))
 
-    def _act(self, street: RuleHomes, info: InformationSet) -> Floats:
+    def _act(self, rule_homes: RuleHomes, info: InformationSet) -> Floats:
         homes, steps = info.homes, info.clock.steps_per_day
         tariff, (outdoor_c, sun) = info.tariff_ahead(steps), info.weather_ahead(steps)
         day = DayAhead(*_costs_gbp(tariff), sun, make_conditions(homes, info.time, outdoor_c, sun))
-        rule_state = street.rule_state.view(np.float64).reshape(len(homes), -1).T
-        rule_state[:] = saved = info.forecaster.note("search", (len(rule_state),))
+        rule_state = rule_homes.rule_state.view(np.float64).reshape(len(homes), -1).T
+        saved = info.forecaster.note("search", (len(rule_state),))
+        rule_state[:] = saved
         actions = blank_actions(1, len(homes))
-        fill_actions(self.params, street, day, info.present, info.state, actions)
+        fill_actions(self.params, rule_homes, day, info.present, info.state, actions)
         saved[:] = rule_state
         return actions
 
 
-def _rule_homes(homes: Records, cable_kwh: Floats, groups: Ints, examples: Ints) -> RuleHomes:
+def _new_rule_homes(homes: Records, cable_kwh: Floats, groups: Ints, examples: Ints) -> RuleHomes:
     """Homes that have seen nothing as yet. The arguments are as `RuleHomes` describes them."""
     targets, shifting = np.zeros((len(examples), len(TRADES)), TARGET), np.zeros(len(examples), SHIFTING)
     return RuleHomes(homes, cable_kwh, np.zeros(len(homes), RULE_STATE), groups, examples, targets, shifting)
@@ -95,9 +96,9 @@ def train_target_rule(
     rounds = min(scenario.learning.epochs // _EPOCHS_PER_ROUND, _MOST_ROUNDS)
     if not rounds:
         return TargetRule(RuleParams())
-    street = feeder_homes(scenario, homes)
+    feeder = feeder_homes(scenario, homes)
     pool = [
-        CachedRollout(make_episode(scenario, street, days))
+        CachedRollout(make_episode(scenario, feeder, days))
         for days in _tuning_days(scenario, training, homes)
     ]
 
@@ -154,9 +155,9 @@ class CachedRollout:
     def run(self, params: RuleParams) -> Records:
         """The STEP rows of `rollout`, but for the last day, where the weather forecast runs out."""
         episode, steps = self._episode, self._episode.simulation().steps
-        street = _rule_homes(episode.homes, self._cable_kwh, self._groups, self._examples)
+        rule_homes = _new_rule_homes(episode.homes, self._cable_kwh, self._groups, self._examples)
         known, actions = (self._costs_gbp, self._sun, self._ahead), blank_actions(1, len(episode.homes))
-        _run_episode(params, street, *known, episode.conditions, episode.terms, actions, steps)
+        _run_episode(params, rule_homes, *known, episode.conditions, episode.terms, actions, steps)
         return steps
 
     def tuning_cost_gbp(self, params: RuleParams) -> float:
@@ -167,7 +168,7 @@ class CachedRollout:
 @kernel
 def _run_episode(
     params: RuleParams,
-    street: RuleHomes,
+    rule_homes: RuleHomes,
     costs_gbp: Floats,
     sun_w_per_m2: Floats,
     ahead: Records,
@@ -178,5 +179,5 @@ def _run_episode(
 ) -> None:
     for t in range(len(conditions)):
         day = DayAhead(costs_gbp[t, 0], costs_gbp[t, 1], sun_w_per_m2[t:], ahead[t:])
-        fill_actions(params, street, day, conditions[t], steps[t], actions)
-        simulate(street.homes, conditions[t : t + 1], steps[t : t + 2], terms, actions, PLUG_IN)
+        fill_actions(params, rule_homes, day, conditions[t], steps[t], actions)
+        simulate(rule_homes.homes, conditions[t : t + 1], steps[t : t + 2], terms, actions, PLUG_IN)

@@ -1,6 +1,7 @@
 """Looking a day ahead: how full each battery should be at the present price, and what stored heat is worth.
 
 Only public prices, the weather and the home's parameters come into it, so identical homes share the work.
+`_gbp` is a price or a value for each kWh.
 """
 
 import math
@@ -11,9 +12,9 @@ import numpy as np
 from flexdata.core.compiling import Record, Records, clip, jit_inline, jit_internal
 from flexdata.core.days import Floats
 from flexdata.learn.household.devices import heating
-from flexdata.learn.strategies.search.rule_params import RuleParams
+from flexdata.learn.strategies.search.target_params import RuleParams
 
-# A battery can trade in four ways. Its targets rise in this order, but for the middle two.
+# A battery can trade in four ways. Its targets rise in this order, though prices can swap the middle two.
 FROM_GRID, TO_HOME, FROM_PV, TO_GRID = TRADES = range(4)
 
 # How far to charge, or to discharge, in one trade. All but the last are the car's.
@@ -93,20 +94,20 @@ def set_shifting(params: RuleParams, home: Record, day: DayAhead, group: int, sh
     """
     steps = round(_HEAT_HOURS / home.step_h)
     kwh_per_mass = home.air_per_mass / home.air_c_per_kwh
-    mass_gbp, cold_steps, least_c = 0.0, 0, -np.inf
+    mass_gbp_per_c, cold_steps, least_c = 0.0, 0, -np.inf
     for t in range(steps, 0, -1):
         then, kept = day.conditions[t, group], home.mass_per_mass
         if _steady_heating_kwh(home, then) > 0:
             kept -= kwh_per_mass * home.mass_c_per_kwh
-            mass_gbp = kept * mass_gbp + kwh_per_mass / then.cop_share * day.grid_gbp[t]
+            mass_gbp_per_c = kept * mass_gbp_per_c + kwh_per_mass / then.cop_share * day.grid_gbp[t]
             cold_steps += 1
         else:
-            mass_gbp *= kept
+            mass_gbp_per_c *= kept
         most_kwh = min(heating.most_kwh(home, then), max(home.fuse_kwh - params.load_kw * home.step_h, 0.0))
         mass_c, air_c = heating.temperatures(home, then, 0.0, most_kwh)
         least_c = max((then.setpoint_c - air_c) / home.air_per_mass, (least_c - mass_c) / home.mass_per_mass)
     shifting.heat_gbp = (
-        params.heat_value_factor * mass_gbp * home.mass_c_per_kwh * day.conditions[0, group].cop_share
+        params.heat_value_factor * mass_gbp_per_c * home.mass_c_per_kwh * day.conditions[0, group].cop_share
     )
     shifting.cold_share, shifting.least_mass_c, shifting.waiting_gbp = cold_steps / steps, least_c, np.inf
     for t in range(1, min(home.deferrable_steps + 1, len(day.grid_gbp))):
@@ -137,10 +138,8 @@ def _set_car_target(
         # What a kWh must be worth on the road for buying now to beat waiting for this step.
         waiting_value_gbp = max(waiting_value_gbp, (gbp - stays * day.grid_gbp[t]) / (1 - stays))
     target.steps_left, target.ready_steps, target.top_up_steps = steps_left, ready_steps, top_up_steps
-    target.trips_now, target.trips_later = (
-        _reserve_trips(home, waiting_value_gbp, refill_gbp),
-        _reserve_trips(home, gbp, refill_gbp),
-    )
+    target.trips_now = _reserve_trips(home, waiting_value_gbp, refill_gbp)
+    target.trips_later = _reserve_trips(home, gbp, refill_gbp)
 
 
 @jit_inline

@@ -26,16 +26,14 @@ from flexdata.learn.optimiser.statement import (
 
 def linear_problem(episode: Episode) -> Any:
     """The whole feeder as a `pulp.LpProblem`. It lacks only the loss term, which PuLP cannot express."""
-    problem, qp, horizon = (
-        pulp.LpProblem("feeder", pulp.LpMinimize),
-        episode_qp(episode),
-        episode_horizon(episode),
-    )
+    problem = pulp.LpProblem("feeder", pulp.LpMinimize)
+    qp = episode_qp(episode)
+    horizon = episode_horizon(episode)
     variables = _add_variables(problem, "home", qp.lower, qp.upper)
-    now, start = values_of(qp.names, variables.swapaxes(0, 1)), start_values(horizon)
+    after, start = values_of(qp.names, variables.swapaxes(0, 1)), start_values(horizon)
     first = np.zeros(len(episode.homes))
-    before = values_of(qp.names, (np.vstack([first + start[name], now[name][:-1]]) for name in qp.names))
-    for left, right in balances(horizon, qp.names, before, now).values():
+    before = values_of(qp.names, (np.vstack([first + start[name], after[name][:-1]]) for name in qp.names))
+    for left, right in balances(horizon, qp.names, before, after).values():
         for side, value in zip(left.flat, np.broadcast_to(right, left.shape).ravel().tolist(), strict=True):
             problem += side == value
     cost_gbp = pulp.lpDot(qp.cost_gbp.ravel().tolist(), variables.ravel().tolist()) + qp.constant_gbp
