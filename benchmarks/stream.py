@@ -96,8 +96,8 @@ def drift(warehouse: Path) -> Iterator[Figure]:
         yield from _charging(model, grid, cars)
         return
     for name, made, real in (
-        ("travel kWh a week", 168 * days.ev_kwh.mean(), 7 * hourly_mean(cars.kwh, cars.days).sum()),
-        ("share of hours at home", days.ev_at_home.mean(), hourly_mean(cars.at_home, cars.days).mean()),
+        ("travel kWh a week", 168 * days.ev_kwh.mean(), 7 * hourly_mean(cars.kwh, cars).sum()),
+        ("share of hours at home", days.ev_at_home.mean(), hourly_mean(cars.at_home, cars).mean()),
     ):
         yield _relative_gap(name, made, real)
 
@@ -106,8 +106,10 @@ def _charging(model: DayModel, grid: GridDays, cars: HourlyDays) -> Iterator[Fig
     """600 cars over 12 weeks, against all the real drivers' days."""
     days, real = stream_days(model, grid, range(600), 84, 0), find_stays(cars)
     home, day = np.indices((600, 84)).reshape(2, -1)
-    listed = replace(cars.days.take(np.zeros_like(home)), home=home, day=day)
-    made = find_stays(HourlyDays(listed, days.ev_kwh.reshape(-1, 24), days.ev_at_home.reshape(-1, 24)))
+    listed = replace(cars.take(np.zeros_like(home)), home=home, day=day)
+    made = find_stays(
+        replace(listed, kwh=days.ev_kwh.reshape(-1, 24), at_home=days.ev_at_home.reshape(-1, 24))
+    )
     for name in ("stays_a_week", "kwh_a_week", "plugged_hours_a_week"):
         yield _relative_gap(name, getattr(made, name), getattr(real, name))
     for name in ("stay_hours", "between_stays_kwh", "arrival_hour"):

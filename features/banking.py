@@ -1,7 +1,7 @@
 """Sort one kind's days into banks in two passes: fill gaps and sample days for K-means, then assign them."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +11,7 @@ from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.core.progress import Progress
-from flexdata.features.batches import (
-    Batches,
-    lowest_hashes,
-    matrix,
-    merge_samples,
-    parquet_failures,
-    row_hash,
-    to_days,
-)
+from flexdata.features.batches import Batches, matrix, merge_samples, parquet_failures, row_hash, to_days
 from flexdata.features.calendar import clocks_change, is_weekend, month_of, weekday_of
 from flexdata.features.clusters import bank_label, day_profiles, fit_banks
 from flexdata.features.gaps import MeterDays, estimate_gaps
@@ -42,34 +34,25 @@ class BankedDays:
     filled_files: list[Path]
 
 
-@dataclass(frozen=True, eq=False)
-class _WholeDays:
-    """A batch's days. `errors` are those of gap filling, and `counts` are fields of `DayCount`."""
-
-    days: pl.DataFrame
-    filled: pl.DataFrame | None = None
-    errors: pl.DataFrame | None = None
-    counts: dict[str, int] = field(default_factory=dict)
-
-
 def bank_kind(batches: Batches, settings: FeatureSettings, folder: Path, progress: Progress) -> BankedDays:
     kind, steps = batches.kind, len(batches.folders)
     counts: Counter[str] = Counter()
-    sample = errors = None
+    sample, errors = pl.DataFrame(), pl.DataFrame()
     day_files, filled_files = [], []
     hidden_share = 4 * _HIDDEN_HOURS / int(batches.homes["hours"].sum())
     for index, rows in enumerate(batches):
-        whole = _car_days(rows) if kind == "travel" else _meter_days(rows, settings, hidden_share)
-        counts.update(whole.counts, banked=whole.days.height)
-        hashes = row_hash(settings.seed, whole.days["home"].to_numpy(), whole.days["day"].to_numpy())
-        sample = merge_samples(sample, whole.days.select("weekday", "profile", hash=hashes), K_MEANS_DAYS)
-        day_files.append(_write_scratch(whole.days, folder / f"days-{index}.parquet"))
-        if whole.filled is not None and whole.errors is not None:
-            filled = _with_home_ids(whole.filled, batches)
+        if kind == "travel":
+            days = _car_days(rows)
+        else:
+            days, filled, more_errors = _meter_days(rows, settings, hidden_share, counts)
+            filled = _with_home_ids(filled, batches)
             filled_files.append(_write_scratch(filled, folder / f"filled-{index}.parquet"))
-            errors = merge_samples(errors, whole.errors, _HIDDEN_HOURS)
+            errors = merge_samples(errors, more_errors, _HIDDEN_HOURS)
+        counts["banked"] += days.height
+        hashes = row_hash(settings.seed, days["home"].to_numpy(), days["day"].to_numpy())
+        sample = merge_samples(sample, days.select("weekday", "profile", hash=hashes), K_MEANS_DAYS)
+        day_files.append(_write_scratch(days, folder / f"days-{index}.parquet"))
         progress(f"Preparing {kind} days", index + 1, steps)
-    assert sample is not None
     banks = fit_banks(kind, matrix(sample["profile"]), is_weekend(sample["weekday"].to_numpy()), settings)
 
     sums = np.zeros((banks.count, HOURS_PER_DAY + 3))
@@ -89,31 +72,34 @@ def bank_kind(batches: Batches, settings: FeatureSettings, folder: Path, progres
     return BankedDays(count, gap_errors, summaries, mean_profiles, day_files, filled_files)
 
 
-def _meter_days(hours: pl.DataFrame, settings: FeatureSettings, hidden_share: float) -> _WholeDays:
-    """Fill single missing hours, and keep complete days. Errors are measured on `hidden_share` of hours."""
+def _meter_days(
+    hours: pl.DataFrame, settings: FeatureSettings, hidden_share: float, counts: Counter[str]
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """Fill single missing hours, and add the days that are left out to `counts`.
+
+    Returns the complete days, the hours filled, and the errors of filling `hidden_share` of the known hours.
+    """
     home, day, kwh = to_days(hours)
-    known = MeterDays.of(home, day, kwh)
+    known = MeterDays(home, day, kwh)
     changes, nonzero = clocks_change(day), (kwh > 0).any(axis=1)
     row, hour = known.with_known_neighbours(False)
     kwh[row, hour] = fills = estimate_gaps(known, row, hour, settings.gap_fill)
     filled = pl.DataFrame({"home": home[row], "day": day[row], "hour": hour, "kwh": fills}).drop_nans()
     banked = np.isfinite(kwh).all(axis=1) & nonzero & ~changes
-    counts = {
-        "clock_change": int(changes.sum()),
-        "all_zero": int((~nonzero & ~changes).sum()),
-        "incomplete": int((nonzero & ~changes & ~banked).sum()),
-        "hours_filled": filled.height,
-    }
+    counts["clock_change"] += int(changes.sum())
+    counts["all_zero"] += int((~nonzero & ~changes).sum())
+    counts["incomplete"] += int((nonzero & ~changes & ~banked).sum())
+    counts["hours_filled"] += filled.height
     days = pl.DataFrame({"home": home[banked], "day": day[banked], "weekday": weekday_of(day[banked])})
     days = _with_profiles(days, kwh[banked]).with_columns(weight=pl.lit(1.0))
-    return _WholeDays(days, filled, _hidden_hour_errors(known, settings.seed, hidden_share), counts)
+    return days, filled, _hidden_hour_errors(known, settings.seed, hidden_share)
 
 
-def _car_days(diaries: pl.DataFrame) -> _WholeDays:
+def _car_days(diaries: pl.DataFrame) -> pl.DataFrame:
     diaries = diaries.sort("home", "day").with_columns(
         pl.col("home", "day", "weekday").cast(pl.Int64), pl.col("weight").cast(pl.Float64)
     )
-    return _WholeDays(_with_profiles(diaries.drop("ev_kwh"), matrix(diaries["ev_kwh"])))
+    return _with_profiles(diaries.drop("ev_kwh"), matrix(diaries["ev_kwh"]))
 
 
 def _with_profiles(days: pl.DataFrame, kwh: Floats) -> pl.DataFrame:
@@ -126,7 +112,7 @@ def _hidden_hour_errors(days: MeterDays, seed: int, share: float) -> pl.DataFram
     row, hour = days.with_known_neighbours(True)
     hashes = row_hash(seed, days.key[row] * HOURS_PER_DAY + hour)
     chosen: Ints = np.flatnonzero(hashes <= share * 2.0**64)
-    chosen = chosen[lowest_hashes(hashes[chosen], _HIDDEN_HOURS)]
+    chosen = chosen[np.argsort(hashes[chosen])[:_HIDDEN_HOURS]]
     row, hour = row[chosen], hour[chosen]
     truth_kwh = days.padded_kwh[row, hour + 1]
     errors = {method: abs(estimate_gaps(days, row, hour, method) - truth_kwh) for method in GAP_METHODS}
@@ -134,8 +120,8 @@ def _hidden_hour_errors(days: MeterDays, seed: int, share: float) -> pl.DataFram
     return pl.DataFrame({"hash": hashes[chosen], **errors}).drop_nans()
 
 
-def _gap_errors(kind: str, errors: pl.DataFrame | None, used: str) -> tuple[GapError, ...]:
-    if errors is None or errors.is_empty():
+def _gap_errors(kind: str, errors: pl.DataFrame, used: str) -> tuple[GapError, ...]:
+    if errors.is_empty():
         return ()
     errors_kwh = {method: errors[method].to_numpy() for method in GAP_METHODS}
     return tuple(

@@ -115,13 +115,7 @@ def row_hash(seed: int, *numbers: Ints) -> NDArray[np.uint64]:
     return hashes
 
 
-def lowest_hashes(hashes: NDArray[np.uint64], size: int) -> Ints:
-    """The positions of the `size` lowest hashes, lowest first."""
-    chosen = np.argpartition(hashes, size)[:size] if len(hashes) > size else np.arange(len(hashes))
-    return chosen[np.argsort(hashes[chosen], kind="stable")]
-
-
-def merge_samples(kept: pl.DataFrame | None, more: pl.DataFrame, size: int) -> pl.DataFrame:
+def merge_samples(kept: pl.DataFrame, more: pl.DataFrame, size: int) -> pl.DataFrame:
     """The rows of both with the lowest `hash`, which are a uniform sample of all the rows so far."""
-    rows = more if kept is None else pl.concat([kept, more])
-    return rows[lowest_hashes(rows["hash"].to_numpy(), size)]
+    rows = pl.concat([kept, more], how="diagonal")
+    return rows[np.argsort(rows["hash"].to_numpy())[:size]]

@@ -1,8 +1,5 @@
 """Estimate single missing hours from their neighbours and from other days (section 5.1 of the paper)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
@@ -14,24 +11,18 @@ _SHAPE_OFFSETS = np.array([*range(-14, 0), *range(1, 15)])
 _BATCH_GAPS = 10_000
 
 
-@dataclass(frozen=True, eq=False)
 class MeterDays:
     """Days in order of home and date. `padded_kwh` runs from the hour before midnight to the hour after."""
 
-    key: Ints
-    padded_kwh: Floats
-
-    @classmethod
-    def of(cls, home: Ints, day: Ints, kwh: Floats) -> "MeterDays":
+    def __init__(self, home: Ints, day: Ints, kwh: Floats) -> None:
         """From (days, 24) readings with NaN for gaps. Clock-change days and dead meters count as unknown."""
-        key = (home << 32) + day
-        padded = np.full((len(key), HOURS_PER_DAY + 2), np.nan)
+        self.key = (home << 32) + day
+        self.padded_kwh = np.full((len(day), HOURS_PER_DAY + 2), np.nan)
         nonzero = (kwh > 0).any(axis=1) & ~clocks_change(day)
-        padded[nonzero, 1:-1] = kwh[nonzero]
-        follows = np.flatnonzero(np.diff(key) == 1)
-        padded[follows + 1, 0] = padded[follows, -2]
-        padded[follows, -1] = padded[follows + 1, 1]
-        return cls(key, padded)
+        self.padded_kwh[nonzero, 1:-1] = kwh[nonzero]
+        follows = np.flatnonzero(np.diff(self.key) == 1)
+        self.padded_kwh[follows + 1, 0] = self.padded_kwh[follows, -2]
+        self.padded_kwh[follows, -1] = self.padded_kwh[follows + 1, 1]
 
     def with_known_neighbours(self, known: bool) -> tuple[Ints, Ints]:
         """The row and hour of the known (or the missing) hours whose two neighbours are known."""
@@ -92,8 +83,4 @@ def _shape(days: MeterDays, row: Ints, hour: Ints) -> Floats:
     return np.asarray(np.maximum(_linear(days, row, hour) + shrinkage * correction, 0))
 
 
-_METHODS: dict[str, Callable[[MeterDays, Ints, Ints], Floats]] = {
-    "shape": _shape,
-    "linear": _linear,
-    "paper": _paper,
-}
+_METHODS = {"shape": _shape, "linear": _linear, "paper": _paper}

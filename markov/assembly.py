@@ -27,7 +27,6 @@ _MIN_POOL_DAYS = 20
 # Drawing a new day between two stays joins halves of different trips, so it is kept rare. With no such
 # draws, a driver who only charges by day would be replayed in order.
 _CONTINUE_UNPLUGGED = 0.75
-_PLUGGED_IN = ("starts_at_home", "ends_at_home", "at_home")
 
 
 def assemble(tables: Mapping[str, Tables], walks: bool) -> Chains:
@@ -134,9 +133,13 @@ def _travel_chain(tables: Tables) -> TravelChain:
     intervals = probabilities.shape[1]
     banks = tables["home_habits"]["shares"].shape[1]
     bank, interval = sample["bank"].astype(np.int64), sample["scale_interval"].astype(np.int64)
-    band, from_home = tables["home_habits"]["band"].astype(np.int64), banks * intervals
-    away_band = _nearest_returning_band(sample, len(probabilities) // (banks * from_home))
-    away_cell = from_home + 2 * away_band[sample["band"]] + bank // (banks // 2)
+    day_band, from_home = (
+        sample.get("band", np.zeros_like(bank)),
+        banks * intervals,
+    )  # format 1 stored no band
+    returning = day_band[~sample["starts_at_home"] & sample["ends_at_home"]]
+    away_band = _nearest_bands(returning, len(probabilities) // (banks * from_home))
+    away_cell = from_home + 2 * away_band[day_band] + bank // (banks // 2)
     cell = np.where(sample["starts_at_home"], bank * intervals + interval, away_cell)
     order = np.argsort(cell, kind="stable")
     counts = np.bincount(cell, minlength=from_home + 2 * len(away_band))
@@ -146,7 +149,7 @@ def _travel_chain(tables: Tables) -> TravelChain:
     cells[from_home:] = np.where(away[..., :1] < away[..., 1:], away, away[:, ::-1]).reshape(-1, 2)
     ev_kwh = np.ascontiguousarray(sample["profile"][order] * sample["total_kwh"][order, None], np.float32)
     return TravelChain(
-        band=band,
+        band=tables["home_habits"]["band"].astype(np.int64),
         interval_cdf=_cdf(probabilities).astype(np.float32).reshape(-1, banks, banks, intervals, intervals),
         cells=cells,
         day_cdf=day_cdf,
@@ -158,17 +161,15 @@ def _travel_chain(tables: Tables) -> TravelChain:
     )
 
 
-def _nearest_returning_band(sample: Table, bands: int) -> Ints:
-    """For each band, the nearest one in which some car comes home after a night away."""
-    usable = np.unique(sample["band"][~sample["starts_at_home"] & sample["ends_at_home"]]).astype(np.int64)
-    if not len(usable):
-        return np.zeros(bands, np.int64)
+def _nearest_bands(returning: Ints, bands: int) -> Ints:
+    """For each band, the nearest of `returning`, in which some car comes home after a night away."""
+    usable = np.unique(returning if len(returning) else [0]).astype(np.int64)
     return np.asarray(usable[abs(np.arange(bands)[:, None] - usable).argmin(axis=1)])
 
 
 def _driver_chain(sample: Table) -> DriverChain:
-    driver, day = sample["driver"].astype(np.int64), sample["day"].astype(np.int64)
-    starts, ends, at_home = (np.array(sample[name], np.bool_) for name in _PLUGGED_IN)
+    driver, day = sample["driver"].astype(np.int64), sample["date"].astype("datetime64[D]").astype(np.int64)
+    starts, ends, at_home = (np.array(sample[name]) for name in ("starts_at_home", "ends_at_home", "at_home"))
     unchanged = (starts == ends) & (at_home == starts[:, None]).all(axis=1)
     # Drawing afresh after a day on which nothing changed would make long stays and long gaps too rare.
     p_continue = np.where(unchanged, 1.0, np.where(ends, 0.0, _CONTINUE_UNPLUGGED))

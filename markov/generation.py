@@ -25,6 +25,7 @@ from flexdata.markov.store import fitted_kinds, load_day_model, stale_notices
 from flexdata.markov.stream import DayStream, stream_days, synthetic_inputs, window_notices
 from flexdata.warehouse.connection import Connection, reading
 from flexdata.warehouse.provenance import HOUSEHOLD_KINDS
+from flexdata.warehouse.tables import scalar
 
 _BATCH_HOME_DAYS = 10_000
 _MAX_HOME_DAYS = 5_000_000  # in memory by the hour, which is 3 GB
@@ -57,16 +58,6 @@ class Generated:
     notices: tuple[str, ...]
     synthetic: tuple[str, ...]
     step_minutes: int = 60
-
-
-@dataclass(frozen=True, eq=False)
-class _Inputs:
-    """What `generate` reads from the warehouse. Unless `has_grid`, every series of the grid is NaN."""
-
-    model: DayModel
-    grid: GridDays
-    has_grid: bool
-    notices: tuple[str, ...]
 
 
 def generate(
@@ -111,18 +102,17 @@ def generate(
     if write is None:
         raise FlexdataError(f"Cannot write {path}: a day file's name must end in .csv or .parquet.")
     homes, days, seed, clock = _checked(homes, days, seed, step_minutes)
-    inputs = _read_inputs(warehouse, days, start, end, clock)
-    grid = inputs.grid
+    model, grid, notices = _read_inputs(warehouse, days, start, end, clock)
     if export_prices and (lacking := np.isnan(grid.export_price_p_per_kwh).any(axis=1)).any():
         raise FlexdataError(
             f"{lacking.sum():,} of these dates lack export prices, the first being {grid.dates[lacking][0]}. "
             "Run `flexdata ingest grid` on them, or leave out --export-prices."
         )
     with atomic_output(path) as scratch, scratch.open("wb") as file:
-        write(_frames(inputs, homes, days, seed, export_prices, progress), file)
+        write(_frames(model, grid, homes, days, seed, export_prices, progress), file)
     first, last = grid.dates[0].item(), grid.dates[-1].item()
-    synthetic = synthetic_inputs(inputs.model, grid)
-    return Generated(path, homes, days, first, last, inputs.notices, synthetic, clock.step_minutes)
+    synthetic = synthetic_inputs(model, grid)
+    return Generated(path, homes, days, first, last, notices, synthetic, clock.step_minutes)
 
 
 def generate_days(
@@ -155,9 +145,9 @@ def generate_days(
             f"At most {most:,} home-days are held in memory, not {homes * days:,}. "
             "Write them to a file with `generate`."
         )
-    inputs = _read_inputs(warehouse, days, start, end, clock)
-    made = stream_days(inputs.model, inputs.grid, range(homes), days, seed)
-    for notice in inputs.notices:
+    model, grid, notices = _read_inputs(warehouse, days, start, end, clock)
+    made = stream_days(model, grid, range(homes), days, seed)
+    for notice in notices:
         log.warning(notice)
     if made.synthetic:
         log.warning("Synthetic inputs: %s.", ", ".join(made.synthetic))
@@ -175,14 +165,14 @@ def _checked(homes: int, days: int, seed: int, step_minutes: int) -> tuple[int, 
 
 def _read_inputs(
     warehouse: PathLike, days: int, start: date | None, end: date | None, clock: Clock
-) -> _Inputs:
+) -> tuple[DayModel, GridDays, tuple[str, ...]]:
     """Load the kinds that were fitted and at most `days` dates, with notices of what is missing."""
     with reading(warehouse) as con:
         kinds = fitted_kinds(con)
         model = load_day_model(con, kinds)
         # A kind that was ingested after the fit makes it stale too.
         notices = list(stale_notices(con, model.step, HOUSEHOLD_KINDS))
-        if has_grid := bool(len(usable_days(con))):
+        if len(usable_days(con)):
             grid = load_grid(con, start, end, clock.step_minutes).take(slice(days))
         else:
             grid = _dates_without_grid(con, days, start, end, clock)
@@ -199,39 +189,39 @@ def _read_inputs(
         notices.append(
             f"The window has {len(grid):,} usable days, so its dates repeat, with new household days."
         )
-    return _Inputs(model, grid, has_grid, tuple(notices))
+    return model, grid, tuple(notices)
 
 
 def _dates_without_grid(
     con: Connection, days: int, start: date | None, end: date | None, clock: Clock
 ) -> GridDays:
-    """Consecutive dates from `start`, or else up to `end`, or else from the first that was measured."""
+    """Dates whose series are all NaN: from `start`, or else up to `end`, or else from the first measured."""
     if start is not None and end is not None and start > end:
         raise FlexdataError(f"The window is reversed: --from {start} is after --to {end}.")
     last = np.datetime64(end or date.max, "D")
     if start is None and end is not None:
         first = last - (days - 1)
     else:
-        first = np.datetime64(start or con.execute(_FIRST_MEASURED_DATE).fetchall()[0][0], "D")
+        first = np.datetime64(start or scalar(con, _FIRST_MEASURED_DATE), "D")
     dates = np.arange(first, min(first + days, last + 1))
     unknown = np.full((len(dates), clock.steps_per_day), np.nan)
     return GridDays(dates, unknown, unknown, unknown, unknown, step_minutes=clock.step_minutes)
 
 
 def _frames(
-    inputs: _Inputs, homes: int, days: int, seed: int, export_prices: bool, progress: Progress
+    model: DayModel, grid: GridDays, homes: int, days: int, seed: int, export_prices: bool, progress: Progress
 ) -> Iterator[pl.DataFrame]:
     """The file's rows in batches: many days of all the homes, or one day of some of them."""
-    grid, batch_days = inputs.grid, max(_BATCH_HOME_DAYS // homes, 1)
-    dates, label = grid.dates.astype(np.int64), "+".join(synthetic_inputs(inputs.model, grid))
+    batch_days = max(_BATCH_HOME_DAYS // homes, 1)
+    dates, label = grid.dates.astype(np.int64), "+".join(synthetic_inputs(model, grid))
     streams = [
-        DayStream(inputs.model.chains, dates, range(homes)[first:][:_BATCH_HOME_DAYS], seed, grid.sun_rank)
+        DayStream(model.chains, dates, range(homes)[first:][:_BATCH_HOME_DAYS], seed, grid.sun_rank)
         for first in range(0, homes, _BATCH_HOME_DAYS)
     ]
     done = 0
     for first in range(0, days, batch_days):
         day = np.arange(first, min(first + batch_days, days), dtype=np.int32)
-        shared = _shared_columns(grid.take(day % len(grid)), inputs.has_grid, export_prices)
+        shared = _shared_columns(grid.take(day % len(grid)), export_prices)
         for stream in streams:
             frame = _frame(stream, day, grid.clock, shared)
             yield frame.with_columns(synthetic=pl.lit(label)) if label else frame
@@ -239,9 +229,10 @@ def _frames(
             progress("Generating days", done, homes * days)
 
 
-def _shared_columns(grid: GridDays, has_grid: bool, export_prices: bool) -> Table:
+def _shared_columns(grid: GridDays, export_prices: bool) -> Table:
     """What all homes have in common, as arrays with a row for each day."""
     needed = ("price_p_per_kwh", "carbon_g_per_kwh", "outdoor_c")
+    has_grid = not np.isnan(grid.price_p_per_kwh).all()
     columns: Table = {name: getattr(grid, name) for name in needed if has_grid}
     columns["date"] = grid.dates.astype(np.int32)[:, None]
     if export_prices:

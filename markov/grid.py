@@ -10,6 +10,7 @@ from flexdata.core.clock import HOURLY, HOURS_PER_DAY, MINUTES_PER_HOUR, Clock
 from flexdata.core.days import SHARED_SERIES, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.features.calendar import hours_ahead_of_utc, month_of
+from flexdata.ingest.coverage import describe_grid_coverage, describe_missing
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import current_files
 
@@ -75,8 +76,6 @@ def load_grid(
     """
     clock, days = Clock(step_minutes), usable_days(con)
     if not len(days):
-        from flexdata.ingest.coverage import describe_missing
-
         raise FlexdataError(
             f"{why_no_usable_day(con)} Run `flexdata ingest grid` on files that cover the same dates. "
             + describe_missing(con)
@@ -89,21 +88,22 @@ def load_grid(
     if not wanted.any():
         asked = " ".join(f"{word} {limit}" for word, limit in (("from", start), ("to", end)) if limit)
         raise FlexdataError(f"There is no usable grid data {asked}. {there}")
-    hours = _read_series(con, days, HOURLY)
-    series = hours if clock == HOURLY else _half_hours(_read_series(con, days, clock), hours)
-    sun = series["sun_w_per_m2"]
+    series = _read_series(con, days, HOURLY)
+    # From the hours of every date, so that neither the window nor the step changes a date's PV.
+    daily_sun = series["sun_w_per_m2"].sum(axis=1)
+    if clock != HOURLY:
+        for name, halves in _read_series(con, days, clock).items():
+            # A usable hour may rest on just one of its halves. The other then takes the hour's value.
+            series[name] = np.where(np.isnan(halves), series[name].repeat(2, axis=1), halves)
+    sun = series.pop("sun_w_per_m2")
     has_sun = not np.isnan(sun[wanted]).all()
     return GridDays(
         dates,
-        series["price_p_per_kwh"],
-        series["export_price_p_per_kwh"],
-        series["carbon_g_per_kwh"],
-        series["outdoor_c"],
-        np.nan_to_num(sun) if has_sun else None,
-        # From the hours of every date, so that neither the window nor the step changes a date's PV.
-        sun_ranks(days, hours["sun_w_per_m2"].sum(axis=1)) if has_sun else None,
-        int(step_minutes),
-        any(file.synthetic for file in current_files(con, ["grid"])),
+        **series,
+        sun_w_per_m2=np.nan_to_num(sun) if has_sun else None,
+        sun_rank=sun_ranks(days, daily_sun) if has_sun else None,
+        step_minutes=int(step_minutes),
+        synthetic=any(file.synthetic for file in current_files(con, ["grid"])),
     ).take(wanted)
 
 
@@ -114,8 +114,6 @@ def usable_days(con: Connection) -> Ints:
 
 
 def why_no_usable_day(con: Connection) -> str:
-    from flexdata.ingest.coverage import describe_grid_coverage
-
     lack = "No day has a price, carbon intensity and temperature for all its hours."
     return f"{lack} {describe_grid_coverage(con)}"
 
@@ -147,14 +145,6 @@ def _read_series(con: Connection, days: Ints, clock: Clock) -> dict[str, Floats]
     rows[steps[rows] != wanted] = -1
     # Averaging into steps leaves digits that would only swell a day file.
     return {name: np.append(stored[name], np.nan)[rows].round(6) for name in SHARED_SERIES}
-
-
-def _half_hours(halves: dict[str, Floats], hours: dict[str, Floats]) -> dict[str, Floats]:
-    """A usable hour may rest on just one of its halves. The other then takes the hour's value."""
-    return {
-        name: np.where(np.isnan(values), hours[name].repeat(2, axis=1), values)
-        for name, values in halves.items()
-    }
 
 
 def _utc_steps(days: Ints, clock: Clock) -> Ints:

@@ -1,8 +1,8 @@
 """The statistics on which `validate` compares generated days with real ones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ FEEDER_HOMES = 30
 QUANTILES = np.arange(1, 100) / 100
 _FEEDERS = 2000
 _DAYS_PER_WEEK = 7
-_Curves: TypeAlias = dict[str, tuple[Floats | Ints, list[Floats]]]
+_HOURS = np.arange(HOURS_PER_DAY)
 
 _WEEKLY_RATES = {
     "stays_a_week": "stays a week",
@@ -55,17 +55,11 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class HourlyDays:
-    """Days, real or generated, with their (days, 24) hours. `at_home` is for travel only."""
+class HourlyDays(DayRecords):
+    """Days, real or generated, with their (days, 24) hours. `at_home` is all true except for travel."""
 
-    days: DayRecords
     kwh: Floats
-    at_home: Bools | None
-
-    def take(self, rows: Ints | Bools) -> "HourlyDays":
-        return HourlyDays(
-            self.days.take(rows), self.kwh[rows], None if self.at_home is None else self.at_home[rows]
-        )
+    at_home: Bools
 
 
 def ks_distance(
@@ -79,16 +73,8 @@ def ks_distance(
     return float(abs(np.cumsum(a_shares - b_shares)).max())
 
 
-def total_quantiles(days: DayRecords) -> Floats:
-    return np.asarray(np.quantile(days.total_kwh, QUANTILES, weights=days.weight, method="inverted_cdf"))
-
-
 def hourly_mean(values: Floats | Bools, days: DayRecords) -> Floats:
     return np.asarray(np.average(values, axis=0, weights=days.weight))
-
-
-def bank_shares(days: DayRecords, banks: int) -> Floats:
-    return normalise(np.bincount(days.bank, days.weight, banks).astype(np.float64))
 
 
 def day_to_day_correlation(days: DayRecords) -> float | None:
@@ -101,23 +87,21 @@ def day_to_day_correlation(days: DayRecords) -> float | None:
     return float(covariance[0, 1] / spread) if spread > 1e-12 else None
 
 
-def feeder_peak_kw(sample: HourlyDays, same_date: bool, seed: int) -> float:
+def feeder_peak_kw(days: HourlyDays, same_date: bool, seed: int) -> float:
     """The mean daily peak of 30 homes together.
 
     Real data seldom has 30 homes on one date, so a feeder is 30 days of one month and day type. PV depends on
     the day's weather, so with `same_date` they come from one date, with repeats.
     """
-    days, rng = sample.days, np.random.default_rng(seed)
     group = days.day if same_date else days.month * 2 + days.weekend
     order = np.argsort(group, kind="stable")
     weight_below = np.concatenate([[0], np.cumsum(days.weight[order])])
-    anchors = group[order][
-        np.searchsorted(weight_below, np.linspace(0, weight_below[-1], _FEEDERS + 2)[1:-1]) - 1
-    ]
+    even_weights = np.linspace(0, weight_below[-1], _FEEDERS + 2)[1:-1]
+    anchors = group[order][np.searchsorted(weight_below, even_weights) - 1]
     low, high = (weight_below[np.searchsorted(group[order], anchors, side)] for side in ("left", "right"))
-    draws = rng.uniform(low[:, None], high[:, None], (_FEEDERS, FEEDER_HOMES))
+    draws = np.random.default_rng(seed).uniform(low[:, None], high[:, None], (_FEEDERS, FEEDER_HOMES))
     rows = order[np.minimum(np.searchsorted(weight_below, draws, "right") - 1, len(order) - 1)]
-    return float(sample.kwh[rows].sum(axis=1).max(axis=1).mean())
+    return float(days.kwh[rows].sum(axis=1).max(axis=1).mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,10 +120,9 @@ class Stays:
 
 
 def find_stays(cars: HourlyDays) -> Stays:
-    assert cars.at_home is not None
-    plugged, weeks = cars.at_home.ravel(), len(cars.days) / _DAYS_PER_WEEK
-    opens_record = np.ones(len(cars.days), np.bool_)
-    opens_record[cars.days.pairs() + 1] = False
+    plugged, weeks = cars.at_home.ravel(), len(cars) / _DAYS_PER_WEEK
+    opens_record = np.ones(len(cars), np.bool_)
+    opens_record[cars.pairs() + 1] = False
     record = np.cumsum(opens_record).repeat(HOURS_PER_DAY)
     changes = np.flatnonzero((plugged[1:] != plugged[:-1]) & (record[1:] == record[:-1])) + 1
     whole = record[changes[:-1]] == record[changes[1:]]
@@ -156,81 +139,72 @@ def find_stays(cars: HourlyDays) -> Stays:
     )
 
 
-def comparisons(kind: str, samples: Sequence[HourlyDays], banks: int, seed: int) -> list[Comparison]:
-    """The figures of every kind. `samples` are the generated, the held-out and the fitted days."""
-    days = [one.days for one in samples]
-    means_kwh = [float(np.average(one.total_kwh, weights=one.weight)) for one in days]
-    rows = _by_value(kind, "daily_mean_kwh", "mean daily total, kWh", means_kwh)
-    ks = [ks_distance(one.total_kwh, days[1].total_kwh, one.weight, days[1].weight) for one in days[::2]]
-    rows += _by_distance(kind, "daily_totals_ks", "daily totals, KS distance", ks)
-    profiles = np.array([hourly_mean(one.kwh, one.days) for one in samples])
-    gaps_kwh = abs(profiles[::2] - profiles[1]).mean(axis=1).tolist()
-    rows += _by_distance(kind, "hourly_profile_kwh", "mean hourly profile, mean gap in kWh", gaps_kwh)
-    correlations = [day_to_day_correlation(one) for one in days]
-    rows += _by_value(kind, "day_to_day_correlation", "day-to-day correlation", correlations)
-    if kind != "pv":
-        shares = np.array([bank_shares(one, banks) for one in days])
-        misplaced = (abs(shares[::2] - shares[1]).sum(axis=1) / 2).tolist()
-        rows += _by_distance(kind, "cluster_shares", "cluster shares, share of days misplaced", misplaced)
-    peaks_kw = [feeder_peak_kw(one, kind == "pv", seed) for one in samples]
-    rows += _by_value(kind, "peak_of_30_homes_kw", f"daily peak of {FEEDER_HOMES} homes, kW", peaks_kw)
-    at_home = [None if s.at_home is None else float(hourly_mean(s.at_home, s.days).mean()) for s in samples]
-    return rows + _by_value(kind, "at_home_share", "share of hours wholly at home", at_home)
+@dataclass
+class Results:
+    """One kind's rows of validation and validation_curves.
 
+    The methods take the generated, the held-out and the fitted days, or a statistic of each, in that order.
+    """
 
-def charging_comparisons(stays: Sequence[Stays]) -> list[Comparison]:
-    """The six figures of charging. `stays` are those of the generated, the held-out and the fitted days."""
-    rows = []
-    for figure, label in _WEEKLY_RATES.items():
-        rows += _by_value("travel", figure, label, [getattr(one, figure) for one in stays])
-    for name, label in _DISTRIBUTIONS.items():
-        values = [getattr(one, name) for one in stays]
-        if all(map(len, values)):
-            ks = [ks_distance(one, values[1]) for one in values[::2]]
-            rows += _by_distance("travel", f"{name}_ks", f"{label}, KS distance", ks)
-    return rows
+    kind: str
+    figures: list[Comparison] = field(default_factory=list)
+    curves: list[dict[str, Any]] = field(default_factory=list)
 
+    def compare_days(self, samples: Sequence[HourlyDays], banks: int, seed: int) -> None:
+        means_kwh = [float(np.average(one.total_kwh, weights=one.weight)) for one in samples]
+        self._add_values("daily_mean_kwh", "mean daily total, kWh", means_kwh)
+        real = samples[1]
+        ks = [ks_distance(one.total_kwh, real.total_kwh, one.weight, real.weight) for one in samples[::2]]
+        self._add_distances("daily_totals_ks", "daily totals, KS distance", ks)
+        quantiles_kwh = [
+            np.quantile(one.total_kwh, QUANTILES, weights=one.weight, method="inverted_cdf")
+            for one in samples
+        ]
+        self._add_curves("daily_total_kwh", QUANTILES, quantiles_kwh)
 
-def _by_value(kind: str, figure: str, label: str, values: Sequence[float | None]) -> list[Comparison]:
-    """A row from the generated, held-out and fitted values, or no row if one is undefined."""
-    made, real, fitted = values
-    if made is None or real is None or fitted is None:
-        return []
-    return [Comparison(kind, figure, label, made, real, fitted, abs(made - real), abs(fitted - real))]
+        profiles = np.array([hourly_mean(one.kwh, one) for one in samples])
+        gaps_kwh = abs(profiles[::2] - profiles[1]).mean(axis=1).tolist()
+        self._add_distances("hourly_profile_kwh", "mean hourly profile, mean gap in kWh", gaps_kwh)
+        self._add_curves("hourly_kwh", _HOURS, profiles)
+        correlations = [day_to_day_correlation(one) for one in samples]
+        self._add_values("day_to_day_correlation", "day-to-day correlation", correlations)
+        if self.kind != "pv":
+            shares = np.array([normalise(crosstab((banks,), (one.bank,), one.weight)) for one in samples])
+            misplaced = (abs(shares[::2] - shares[1]).sum(axis=1) / 2).tolist()
+            self._add_distances("cluster_shares", "cluster shares, share of days misplaced", misplaced)
+            self._add_curves("cluster_share", np.arange(banks), shares)
+        peaks_kw = [feeder_peak_kw(one, self.kind == "pv", seed) for one in samples]
+        self._add_values("peak_of_30_homes_kw", f"daily peak of {FEEDER_HOMES} homes, kW", peaks_kw)
+        if self.kind == "travel":
+            at_home = np.array([hourly_mean(one.at_home, one) for one in samples])
+            self._add_values("at_home_share", "share of hours wholly at home", at_home.mean(axis=1).tolist())
+            self._add_curves("at_home", _HOURS, at_home)
 
+    def compare_stays(self, stays: Sequence[Stays]) -> None:
+        for name, label in _WEEKLY_RATES.items():
+            self._add_values(name, label, [getattr(one, name) for one in stays])
+        for name, label in _DISTRIBUTIONS.items():
+            values = [getattr(one, name) for one in stays]
+            if all(map(len, values)):
+                ks = [ks_distance(one, values[1]) for one in values[::2]]
+                self._add_distances(f"{name}_ks", f"{label}, KS distance", ks)
+                if name != "arrival_hour":
+                    self._add_curves(name, QUANTILES, [np.quantile(one, QUANTILES) for one in values])
+        arrivals = [normalise(crosstab((HOURS_PER_DAY,), (one.arrival_hour,))) for one in stays]
+        self._add_curves("arrival_share", _HOURS, arrivals)
 
-def _by_distance(kind: str, figure: str, label: str, distances: Sequence[float]) -> list[Comparison]:
-    """A row from the distances of the generated and of the fitted days to the held-out days."""
-    return [Comparison(kind, figure, label, None, None, None, *distances)]
+    def _add_values(self, figure: str, label: str, values: Sequence[float | None]) -> None:
+        """A figure is left out if it is undefined for any of the three."""
+        made, real, fitted = values
+        if made is not None and real is not None and fitted is not None:
+            distances = abs(made - real), abs(fitted - real)
+            self.figures.append(Comparison(self.kind, figure, label, made, real, fitted, *distances))
 
+    def _add_distances(self, figure: str, label: str, distances: Sequence[float]) -> None:
+        """`distances` are two: from the generated and from the fitted days to the held-out days."""
+        self.figures.append(Comparison(self.kind, figure, label, None, None, None, *distances))
 
-def curves(kind: str, samples: Sequence[HourlyDays], banks: int) -> list[dict[str, Any]]:
-    """Rows of validation_curves."""
-    hours = np.arange(HOURS_PER_DAY)
-    lines: _Curves = {
-        "daily_total_kwh": (QUANTILES, [total_quantiles(one.days) for one in samples]),
-        "hourly_kwh": (hours, [hourly_mean(one.kwh, one.days) for one in samples]),
-    }
-    if kind != "pv":
-        lines["cluster_share"] = (np.arange(banks), [bank_shares(one.days, banks) for one in samples])
-    if at_home := [hourly_mean(one.at_home, one.days) for one in samples if one.at_home is not None]:
-        lines["at_home"] = (hours, at_home)
-    return _curve_rows(kind, lines)
-
-
-def charging_curves(stays: Sequence[Stays]) -> list[dict[str, Any]]:
-    """Rows of validation_curves for the three distributions."""
-    lines: _Curves = {}
-    for name in ("stay_hours", "between_stays_kwh"):
-        if all(len(getattr(one, name)) for one in stays):
-            lines[name] = (QUANTILES, [np.quantile(getattr(one, name), QUANTILES) for one in stays])
-    arrivals = [normalise(crosstab((HOURS_PER_DAY,), (one.arrival_hour,))) for one in stays]
-    return _curve_rows("travel", lines | {"arrival_share": (np.arange(HOURS_PER_DAY), arrivals)})
-
-
-def _curve_rows(kind: str, lines: _Curves) -> list[dict[str, Any]]:
-    return [
-        {"kind": kind, "curve": name, "x": x, "generated": made, "held_out": real, "fitted_half": other}
-        for name, (xs, ys) in lines.items()
-        for x, made, real, other in np.column_stack([xs, *ys]).tolist()
-    ]
+    def _add_curves(self, name: str, xs: Floats | Ints, ys: Iterable[Floats]) -> None:
+        for x, made, real, fitted in np.column_stack([xs, *ys]).tolist():
+            point = {"x": x, "generated": made, "held_out": real, "fitted_half": fitted}
+            self.curves.append({"kind": self.kind, "curve": name, **point})

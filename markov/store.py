@@ -13,43 +13,16 @@ from flexdata.markov.model import NAMES, STAGE, DayModel
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, Step, current_files, latest_step
 
-# For each table: the order of its rows, its plain columns, and its columns of lists.
-_Layout = dict[str, tuple[str, str, tuple[str, ...]]]
-_CLUSTERS: _Layout = {
-    "cluster_transitions": ("bank, next_bank", "bank, probability, share, affinity", ()),
-    "home_habits": ("rank", "band, weight", ("shares",)),
-}
-_SCALES: _Layout = {
-    "home_levels": (
-        "month, rank",
-        "month, from_month, rank, weight, persistence, level_kwh, peak_kwh",
-        ("totals_kwh",),
-    ),
-    "scale_knots": ("month, probability", "scale", ()),
-    "scale_fits": ("bank NULLS FIRST, next_bank", "basis, persistence, shared, sun_share", ("quantiles",)),
-    "bank_samples": ("sample", "bank, month, total_kwh, size", ("profile",)),
-}
-_CAR_DAYS = "weight, total_kwh, starts_at_home, ends_at_home"
-# By the kind of the files that were fitted.
-_LAYOUTS: dict[str, _Layout] = {
-    "load": _CLUSTERS | _SCALES | {"cluster_seasons": ("month, bank", "factor", ())},
-    "pv": _SCALES,
-    "travel": _CLUSTERS
-    | {
-        "travel_scale_transitions": ("band, bank, next_bank, scale_interval", "bank", ("probabilities",)),
-        "bank_samples": (
-            "sample",
-            f"bank, scale_interval, coalesce(band, 0) AS band, {_CAR_DAYS}",
-            ("profile", "at_home"),
-        ),
-    },
-    "charging": {
-        "bank_samples": (
-            "sample",
-            f"driver, date - DATE '1970-01-01' AS day, {_CAR_DAYS}",
-            ("profile", "at_home"),
-        )
-    },
+# The tables that the chains are made from: the order of each one's rows, and its columns of lists.
+_TABLES = {
+    "cluster_transitions": ("bank, next_bank", ()),
+    "cluster_seasons": ("month, bank", ()),
+    "home_habits": ("rank", ("shares",)),
+    "home_levels": ("month, rank", ("totals_kwh",)),
+    "scale_knots": ("month, probability", ()),
+    "scale_fits": ("bank NULLS FIRST, next_bank", ("quantiles",)),
+    "travel_scale_transitions": ("band, bank, next_bank, scale_interval", ("probabilities",)),
+    "bank_samples": ("sample", ("profile", "at_home")),
 }
 
 
@@ -92,17 +65,14 @@ def load_day_model(con: Connection, kinds: Iterable[str] = HOUSEHOLD_KINDS) -> D
             raise unknown("kind of data", kind, HOUSEHOLD_KINDS)
         if kind not in fitted:
             raise _not_fitted(con, step, kind)
-    behind = file_kinds(wanted, cars_behind(step.files))
-    tables = {
-        kind: {name: _read(con, kind, name, *layout) for name, layout in _LAYOUTS[file_kind].items()}
-        for kind, file_kind in zip(wanted, behind, strict=True)
-    }
+    tables = {kind: _read_tables(con, kind) for kind in wanted}
     months = {
         kind: tuple((np.unique(found["home_levels"]["from_month"]) - 1).tolist())
         for kind, found in tables.items()
         if "home_levels" in found
     }
     chains = assemble(tables, step.settings["scale_model"] == "walk")
+    behind = file_kinds(wanted, cars_behind(step.files))
     files = frozenset(file for file in step.files if file.kind in behind)
     return DayModel(chains, months, step, stale_notices(con, step, wanted), files)
 
@@ -121,14 +91,15 @@ def _not_fitted(con: Connection, step: Step, kind: str) -> FlexdataError:
     )
 
 
-def _read(con: Connection, kind: str, name: str, order: str, columns: str, lists: tuple[str, ...]) -> Table:
-    rows = f"FROM {name} WHERE kind = '{kind}' ORDER BY {order}"
-    table = {
-        key: np.asarray(values)
-        for key, values in con.execute(f"SELECT {columns} {rows}").fetchnumpy().items()
-    }
-    count = len(next(iter(table.values())))
-    for column in lists:
-        flat = con.execute(f"SELECT unnest({column}) AS flat FROM (SELECT {column} {rows})").fetchnumpy()
-        table[column] = np.asarray(flat["flat"]).reshape(count, -1)
-    return table
+def _read_tables(con: Connection, kind: str) -> dict[str, Table]:
+    """The tables that have rows of this kind, without the columns that only other kinds fill."""
+    tables = {}
+    for name, (order, lists) in _TABLES.items():
+        rows = f"FROM {name} WHERE kind = '{kind}' ORDER BY {order}"
+        plain = con.execute(f"SELECT * EXCLUDE ({', '.join(('kind', *lists))}) {rows}").fetchnumpy()
+        if count := len(next(iter(plain.values()))):
+            tables[name] = {key: np.asarray(values) for key, values in plain.items() if np.ma.count(values)}
+            for column in lists:
+                flat = con.execute(f"SELECT unnest({column}) AS x FROM (SELECT {column} {rows})").fetchnumpy()
+                tables[name][column] = np.asarray(flat["x"]).reshape(count, -1)
+    return tables

@@ -17,7 +17,15 @@ from flexdata.markov.kernels import (
     simulate_drivers,
     simulate_scales,
 )
-from flexdata.markov.model import NAMES, Chains, DayModel, DriverChain, ScaleChain, normal_scores
+from flexdata.markov.model import (
+    NAMES,
+    Chains,
+    ClusterChain,
+    DayModel,
+    DriverChain,
+    ScaleChain,
+    normal_scores,
+)
 
 # The golden ratio and the roots of 2 and 3, as signed fractions of 2**64. Stepping by them spreads any run of
 # homes evenly over the real ones, and leaves a home's load, PV and car unrelated.
@@ -64,13 +72,9 @@ class DayStream:
         if not days:
             return hours
         if self.chains.load is not None:
-            span, banks = self._span("load", days), self._banks("load", days)
-            simulate_clusters(self.chains.load[0], span, banks)
-            self._scale("load", self.chains.load[1], span, banks, hours.load_kwh)
+            self._fill_meters("load", *self.chains.load, hours.load_kwh)
         if self.chains.pv is not None:
-            span, banks = self._span("pv", days), self._banks("pv", days)
-            banks[:, 1:] = span.month
-            self._scale("pv", self.chains.pv, span, banks, hours.pv_kwh)
+            self._fill_meters("pv", None, self.chains.pv, hours.pv_kwh)
         if isinstance(self.chains.travel, DriverChain):
             span = self._span("travel", days)
             simulate_drivers(self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
@@ -90,12 +94,13 @@ class DayStream:
         when = self.month[date], weekday, is_weekend(weekday), self.sun_score[date]
         return Span(key, _STRIDES[kind], self.homes, first_step, *when)
 
-    def _banks(self, kind: str, days: int) -> Ints:
-        banks = np.empty((len(self.homes), 1 + days + (0 if self.days_done else BURN_IN_DAYS)), np.int64)
-        banks[:, 0] = self.banks[kind]
-        return banks
-
-    def _scale(self, kind: str, chain: ScaleChain, span: Span, banks: Ints, kwh: Floats) -> None:
+    def _fill_meters(self, kind: str, clusters: ClusterChain | None, chain: ScaleChain, kwh: Floats) -> None:
+        """Fill `kwh` with load or PV. Without `clusters`, a day's bank is its month."""
+        span = self._span(kind, kwh.shape[1])
+        banks = np.empty((len(self.homes), 1 + len(span.month)), np.int64)
+        banks[:, 0], banks[:, 1:] = self.banks[kind], span.month
+        if clusters is not None:
+            simulate_clusters(clusters, span, banks)
         simulate_scales(chain, span, banks, self.scales[kind], kwh)
         self.banks[kind] = banks[:, -1].copy()
 

@@ -13,29 +13,20 @@ from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.core.tabular import Tabular, frame_of
 from flexdata.features.banking import K_MEANS_DAYS
-from flexdata.features.batches import lowest_hashes, matrix, row_hash
+from flexdata.features.batches import matrix, row_hash
 from flexdata.features.calendar import is_weekend, month_of, weekday_of
-from flexdata.features.clusters import BankClassifier, day_profiles, fit_banks
+from flexdata.features.clusters import day_profiles, fit_banks
 from flexdata.features.settings import SESSIONS, FeatureSettings
 from flexdata.features.settings import STAGE as FEATURES
 from flexdata.markov.assembly import assemble
 from flexdata.markov.fitting.fit import fit_kind
 from flexdata.markov.fitting.records import DayRecords, read_days, replace_notices, to_records
-from flexdata.markov.metrics import (
-    FEEDER_HOMES,
-    Comparison,
-    HourlyDays,
-    charging_comparisons,
-    charging_curves,
-    comparisons,
-    curves,
-    find_stays,
-)
+from flexdata.markov.metrics import FEEDER_HOMES, Comparison, HourlyDays, Results, find_stays
 from flexdata.markov.model import NAMES, Chains, DriverChain, MarkovSettings
 from flexdata.markov.store import fitted_kinds, latest_fit, stale_notices
 from flexdata.markov.stream import DayStream
-from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, Connection, reading, writing
-from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, Step, latest_step, record_step, synthetic_kinds
+from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, reading, writing
+from flexdata.warehouse.provenance import HOUSEHOLD_KINDS, latest_step, record_step, synthetic_kinds
 from flexdata.warehouse.tables import insert_rows
 
 STAGE = "validate"
@@ -117,12 +108,16 @@ def validate(
         raise unknown("split", split, SPLITS)
     with reading(warehouse, memory_gb=memory_gb) as con:
         fit = latest_fit(con)
-        banking = _feature_settings(con, fit)
+        banked = latest_step(con, FEATURES)
+        if banked is None or banked.step_id != fit.built_on:
+            raise FlexdataError(
+                "The banks were rebuilt after the chains were fitted. Run `flexdata fit-markov` first."
+            )
         notices = list(stale_notices(con, fit, HOUSEHOLD_KINDS))
         rows = {
             kind: read_days(con, kind, _MAX_DAYS, seed, ("profile", "at_home")) for kind in fitted_kinds(con)
         }
-    settings = MarkovSettings(**fit.settings)
+    banking, settings = FeatureSettings(**banked.settings), MarkovSettings(**fit.settings)
     figures: list[Comparison] = []
     points: list[dict[str, Any]] = []
     held_out_days = {}
@@ -130,17 +125,16 @@ def validate(
         real = hourly_days(kind, rows.pop(kind))
         charges = (kind, settings.cars) == ("travel", SESSIONS)
         block_days = _CHARGING_BLOCK_DAYS if charges else _BLOCK_DAYS
-        held_out = held_out_half(real.days, block_days, split == "homes", seed)
+        held_out = held_out_half(real, block_days, split == "homes", seed)
         smaller_half = min(held_out.sum(), (~held_out).sum())
         notices += _thin_data_notices(kind, real, smaller_half)
         if smaller_half >= _MIN_DAYS:
-            samples = _three_samples(kind, real.take(~held_out), real.take(held_out), banking, settings, seed)
+            samples, results = _three_samples(kind, real, held_out, banking, settings, seed), Results(kind)
             if charges:
-                stays = [find_stays(one) for one in samples]
-                figures += charging_comparisons(stays)
-                points += charging_curves(stays)
-            figures += comparisons(kind, samples, banking.banks(kind), seed)
-            points += curves(kind, samples, banking.banks(kind))
+                results.compare_stays([find_stays(one) for one in samples])
+            results.compare_days(samples, banking.banks(kind), seed)
+            figures += results.figures
+            points += results.curves
             held_out_days[kind] = int(held_out.sum())
         progress("Validating", index + 1, index + 1 + len(rows))
     notices.append(NOT_ANONYMISED)
@@ -158,39 +152,28 @@ def validate(
     )
 
 
-def _feature_settings(con: Connection, fit: Step) -> FeatureSettings:
-    step = latest_step(con, FEATURES)
-    if step is None or step.step_id != fit.built_on:
-        raise FlexdataError(
-            "The banks were rebuilt after the chains were fitted. Run `flexdata fit-markov` first."
-        )
-    return FeatureSettings(**step.settings)
-
-
 def hourly_days(kind: str, rows: pl.DataFrame) -> HourlyDays:
     """The rows of `read_days`, read with their profiles, as hours."""
-    days = to_records(rows)
-    at_home = None
+    days, at_home = to_records(rows), np.ones((rows.height, HOURS_PER_DAY), np.bool_)
     if kind == "travel":
         at_home = rows["at_home"].cast(pl.Array(pl.Boolean, HOURS_PER_DAY)).to_numpy()
-    return HourlyDays(days, matrix(rows["profile"]) * days.total_kwh[:, None], at_home)
+    return HourlyDays(**vars(days), kwh=matrix(rows["profile"]) * days.total_kwh[:, None], at_home=at_home)
 
 
 def _thin_data_notices(kind: str, real: HourlyDays, smaller_half: int) -> list[str]:
-    homes = len(np.unique(real.days.home))
-    size = f"whole days: {len(real.days):,}, {'cars' if kind == 'travel' else 'homes'}: {homes:,}"
+    size = f"whole days: {len(real):,}, {'cars' if kind == 'travel' else 'homes'}: {len(real.homes):,}"
     if smaller_half < _MIN_DAYS:
         return [f"The {NAMES[kind]} data is too thin to validate ({size}). Each half needs {_MIN_DAYS} days."]
     if smaller_half < _FEW_DAYS:
         return [f"The {NAMES[kind]} data is thin ({size}), so its figures are mostly noise."]
-    if homes < _FEW_HOMES:
+    if len(real.homes) < _FEW_HOMES:
         return [f"The {NAMES[kind]} data is thin ({size}): its figures say little of other homes."]
     return []
 
 
 def held_out_half(days: DayRecords, block_days: int, by_home: bool, seed: int) -> Bools:
     """Hold out every other block of days. Short records, or all if `by_home`, are held out alternately."""
-    homes, home = days.home_index()
+    homes, home = days.homes, days.home_index
     short = by_home | (np.bincount(home) < 2 * block_days)
     whole = np.zeros(len(homes), np.bool_)
     whole[np.flatnonzero(short)[np.argsort(row_hash(seed, homes[short]))[::2]]] = True
@@ -198,38 +181,26 @@ def held_out_half(days: DayRecords, block_days: int, by_home: bool, seed: int) -
 
 
 def _three_samples(
-    kind: str,
-    fitted_half: HourlyDays,
-    held_out: HourlyDays,
-    banking: FeatureSettings,
-    chains: MarkovSettings,
-    seed: int,
+    kind: str, real: HourlyDays, held_out: Bools, banking: FeatureSettings, fit: MarkovSettings, seed: int
 ) -> tuple[HourlyDays, HourlyDays, HourlyDays]:
     """Generated, held-out and fitted days, all assigned to banks that come from the fitted half alone."""
-    days = fitted_half.days
-    rows = lowest_hashes(row_hash(seed, days.home, days.day), K_MEANS_DAYS)
-    banks = fit_banks(kind, day_profiles(fitted_half.kwh[rows]), days.weekend[rows], banking)
-    fitted_half = _with_banks(fitted_half, banks)
-    model = _fitted_chains(kind, fitted_half, banks.count, chains)
-    return (
-        _with_banks(_generate_like(kind, model, held_out.days, seed), banks),
-        _with_banks(held_out, banks),
-        fitted_half,
-    )
+    seen, unseen = real.take(~held_out), real.take(held_out)
+    rows = np.argsort(row_hash(seed, seen.home, seen.day))[:K_MEANS_DAYS]
+    banks = fit_banks(kind, day_profiles(seen.kwh[rows]), seen.weekend[rows], banking)
 
+    def with_banks(days: HourlyDays) -> HourlyDays:
+        return replace(days, bank=banks.assign(day_profiles(days.kwh), days.weekend, days.month))
 
-def _with_banks(sample: HourlyDays, banks: BankClassifier) -> HourlyDays:
-    bank = banks.assign(day_profiles(sample.kwh), sample.days.weekend, sample.days.month)
-    return replace(sample, days=replace(sample.days, bank=bank))
+    seen = with_banks(seen)
+    chains = _fitted_chains(kind, seen, banks.count, fit)
+    return with_banks(_generate_like(kind, chains, unseen, seed)), with_banks(unseen), seen
 
 
 def _fitted_chains(kind: str, real: HourlyDays, banks: int, settings: MarkovSettings) -> Chains:
-    tables = fit_kind(kind, real.days, banks, settings).tables
+    tables = fit_kind(kind, real, banks, settings).tables
     sample = tables["bank_samples"]
-    rows = np.searchsorted((real.days.home << 32) + real.days.day, (sample["home"] << 32) + sample["day"])
-    sample["profile"] = day_profiles(real.kwh[rows])
-    if real.at_home is not None:
-        sample["at_home"] = real.at_home[rows]
+    rows = np.searchsorted((real.home << 32) + real.day, (sample["home"] << 32) + sample["day"])
+    sample |= {"profile": day_profiles(real.kwh[rows]), "at_home": real.at_home[rows]}
     return assemble({kind: tables}, settings.walks)
 
 
@@ -248,10 +219,9 @@ def _generate_like(kind: str, chains: Chains, real: DayRecords, seed: int) -> Ho
     ]
     column = {"load": "load_kwh", "pv": "pv_kwh", "travel": "ev_kwh"}[kind]
     kwh = np.concatenate([getattr(run, column) for run in runs]).reshape(-1, HOURS_PER_DAY)
-    at_home = np.concatenate([run.ev_at_home for run in runs]).reshape(kwh.shape)
     home, date = np.divmod(np.arange(len(kwh)), len(dates))
     always = np.ones(len(kwh), np.bool_)
-    days = DayRecords(
+    return HourlyDays(
         home=home,
         day=dates[date] + home // homes * _LAP_OFFSET_DAYS,
         weekend=is_weekend(weekday_of(dates))[date],
@@ -262,5 +232,6 @@ def _generate_like(kind: str, chains: Chains, real: DayRecords, seed: int) -> Ho
         peak_kwh=kwh.max(axis=1),
         starts_at_home=always,
         ends_at_home=always,
+        kwh=kwh,
+        at_home=np.concatenate([run.ev_at_home for run in runs]).reshape(kwh.shape),
     )
-    return HourlyDays(days, kwh, at_home if kind == "travel" else None)

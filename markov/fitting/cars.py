@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdata.core.days import Floats, Ints
+from flexdata.core.days import Bools, Floats, Ints
 from flexdata.features.batches import row_hash
 from flexdata.markov.arrays import crosstab, normalise, sinkhorn, systematic_sample
 from flexdata.markov.fitting.clusters import fit_clusters
@@ -22,12 +22,12 @@ _SHORT_RECORD_DAYS = 28
 
 def fit_survey_cars(days: DayRecords, banks: int, settings: MarkovSettings, fitted: FitTables) -> None:
     days = _without_dead_ends(days, fitted)
-    band = np.zeros_like(days.home_index()[0]) if settings.walks else _mileage_bands(days)
+    band = np.zeros_like(days.homes) if settings.walks else _mileage_bands(days)
     fit_clusters("travel", days, banks, band, fitted)
-    interval = _fit_intervals(days, banks, band, settings.intervals, fitted)
+    day_band = band[days.home_index]
+    interval = _fit_intervals(days, banks, day_band, settings.intervals, fitted)
     # Nights away are rare but long, so each kind of day keeps its exact weight in the sample.
     stratum = ((days.bank * settings.intervals + interval) * 2 + days.starts_at_home) * 2 + days.ends_at_home
-    day_band = band[days.home_index()[1]]
     stratum = stratum * (band.max() + 1) + day_band * ~days.starts_at_home
     rows, sample = stratified_sample(days, stratum, SAMPLED_DAYS["travel"], settings.seed)
     fitted.tables["bank_samples"] = sample | {
@@ -57,7 +57,7 @@ def _mileage_bands(days: DayRecords) -> Ints:
     return np.argsort(order) * bands // len(order)
 
 
-def _fit_intervals(days: DayRecords, banks: int, band: Ints, intervals: int, fitted: FitTables) -> Ints:
+def _fit_intervals(days: DayRecords, banks: int, day_band: Ints, intervals: int, fitted: FitTables) -> Ints:
     """Add travel_intervals and travel_scale_transitions, and return each day's interval."""
     driven_kwh = days.total_kwh[days.total_kwh > 0]
     # Equal widths would put nearly every day in the first few intervals.
@@ -68,17 +68,17 @@ def _fit_intervals(days: DayRecords, banks: int, band: Ints, intervals: int, fit
         "low_kwh": edges[:-1],
         "high_kwh": edges[1:],
     }
-    shape = (int(band.max()) + 1, banks, banks, intervals)
-    day_band = band[days.home_index()[1]]
+    shape = (int(day_band.max()) + 1, banks, banks, intervals)
     today = days.pairs_at_home()
     weight = days.weight / days.weight.mean()
     move = (day_band[today], days.bank[today], days.bank[today + 1], interval[today], interval[today + 1])
-    before, after = (
-        _interval_shares(
-            crosstab((shape[0], banks, intervals), (day_band, days.bank, interval), weight * at_home)
-        )
-        for at_home in (days.ends_at_home, days.starts_at_home)
-    )
+
+    def interval_shares(at_home: Bools) -> Floats:
+        """For each band and bank. A band without days in a bank takes all the bands'."""
+        weights = crosstab((shape[0], banks, intervals), (day_band, days.bank, interval), weight * at_home)
+        return normalise(np.where(weights.any(axis=2, keepdims=True), weights, weights.sum(axis=0)))
+
+    before, after = interval_shares(days.ends_at_home), interval_shares(days.starts_at_home)
     seen, pairs = crosstab((*shape, intervals), move, weight[today]), crosstab(shape, move[:-1])
     bands = [_probabilities(*arrays) for arrays in zip(seen, before[:, :, None], after[:, None], strict=True)]
     keys = zip(("band", "bank", "next_bank", "scale_interval"), np.indices(shape).reshape(4, -1), strict=True)
@@ -93,11 +93,6 @@ def _fit_intervals(days: DayRecords, banks: int, band: Ints, intervals: int, fit
             "consecutive days, and lean on the pooled interval transitions."
         )
     return interval
-
-
-def _interval_shares(weights: Floats) -> Floats:
-    """For each band and bank. A band without days in a bank takes all the bands'."""
-    return normalise(np.where(weights.any(axis=2, keepdims=True), weights, weights.sum(axis=0)))
 
 
 def _probabilities(seen: Floats, before: Floats, after: Floats) -> Floats:
@@ -117,7 +112,7 @@ def fit_drivers(days: DayRecords, seed: int, fitted: FitTables) -> None:
 
     A driver's weight is their number of real days, so generated cars match the real days taken together.
     """
-    homes, home = days.home_index()
+    homes, home = days.homes, days.home_index
     counts, order = np.bincount(home), days.homes_by_energy()
     places, share = systematic_sample(counts[order].astype(np.float64), _MAX_DRIVERS)
     chosen = order[places]
@@ -127,7 +122,8 @@ def fit_drivers(days: DayRecords, seed: int, fitted: FitTables) -> None:
     skipped = (row_hash(seed, homes[chosen]) >> 1).astype(np.int64) % (own - kept + 1)
     driver = np.repeat(np.arange(len(chosen)), kept)
     sample = np.arange(len(driver))
-    rows = sample + (_start_offsets(counts)[chosen] + skipped - _start_offsets(kept))[driver]
+    first_row, first_sample = np.searchsorted(home, chosen) + skipped, np.cumsum(kept) - kept
+    rows = sample + (first_row - first_sample)[driver]
     fitted.tables["bank_samples"] = {
         "sample": sample,
         "driver": driver,
@@ -146,7 +142,3 @@ def fit_drivers(days: DayRecords, seed: int, fitted: FitTables) -> None:
             f"Most days of charging are from drivers with under {_SHORT_RECORD_DAYS} of them, so a "
             "generated car will repeat itself."
         )
-
-
-def _start_offsets(counts: Ints) -> Ints:
-    return np.cumsum(counts) - counts

@@ -19,14 +19,14 @@ def fit_clusters(kind: str, days: DayRecords, banks: int, band: Ints, fitted: Fi
 
     `band` groups the homes by their energy use. Days that a car starts away from home are left out.
     """
-    homes, home = days.home_index()
+    homes, home = days.homes, days.home_index
     at_home, weight = days.starts_at_home, days.weight / days.weight.mean()
     in_band = crosstab((band.max() + 1, banks), (band[home], days.bank), weight * at_home)
     overall = _by_day_type(in_band.sum(axis=0))
     usual = _by_day_type(in_band + overall)
     own_days = crosstab((len(homes), banks), (home[at_home], days.bank[at_home]))
     mixes = _by_day_type(own_days + _HOME_PRIOR_DAYS * usual[band])
-    transitions = _transitions(days, home, weight, mixes, overall)
+    transitions = _transitions(days, weight, mixes, overall)
     fitted.tables["cluster_transitions"] = transitions
     fitted.notices += _notices(kind, transitions, overall)
     order = days.homes_by_energy()
@@ -40,7 +40,7 @@ def fit_clusters(kind: str, days: DayRecords, banks: int, band: Ints, fitted: Fi
         "shares": _rake(mixes[chosen], share, band[chosen], usual),
     }
     if kind == "load":
-        fitted.tables["cluster_seasons"] = _seasons(days, home, mixes)
+        fitted.tables["cluster_seasons"] = _seasons(days, mixes)
 
 
 def _by_day_type(values: Floats) -> Floats:
@@ -54,16 +54,15 @@ def _by_day_types(values: Floats) -> Floats:
     return divide(blocks, blocks.sum(axis=(1, 3), keepdims=True)).reshape(values.shape)
 
 
-def _transitions(days: DayRecords, home: Ints, weight: Floats, mixes: Floats, overall: Floats) -> Table:
+def _transitions(days: DayRecords, weight: Floats, mixes: Floats, overall: Floats) -> Table:
     """The pooled transitions. `affinity` is observed pairs over those expected from homes' mixes alone."""
     banks, clusters, today = len(overall), len(overall) // 2, days.pairs_at_home()
     move = (days.bank[today], days.bank[today + 1])
     pairs, seen = crosstab((banks, banks), move), crosstab((banks, banks), move, weight[today])
-    day_types = (home[today], days.weekend[today], days.weekend[today + 1])
+    day_types = (days.home_index[today], days.weekend[today], days.weekend[today + 1])
+    home_pairs = crosstab((len(mixes), 2, 2), day_types, weight[today])
     split = mixes.reshape(len(mixes), 2, -1)
-    expected = np.einsum(
-        "hab,hai,hbj->aibj", crosstab((len(mixes), 2, 2), day_types, weight[today]), split, split
-    )
+    expected = np.einsum("hab,hai,hbj->aibj", home_pairs, split, split)
     row_pairs = pairs.reshape(banks, 2, -1).sum(axis=2).repeat(clusters, axis=1)
     own = np.minimum(row_pairs / _MIN_PAIRS, 1)
     bank, next_bank = np.divmod(np.arange(banks * banks), banks)
@@ -105,10 +104,10 @@ def _rake(mixes: Floats, weight: Floats, band: Ints, usual: Floats) -> Floats:
     return mixes
 
 
-def _seasons(days: DayRecords, home: Ints, mixes: Floats) -> Table:
+def _seasons(days: DayRecords, mixes: Floats) -> Table:
     homes, banks = mixes.shape
     seen = crosstab((12, banks), (days.month, days.bank))
-    home_days = crosstab((homes, 12, 2), (home, days.month, days.weekend))
+    home_days = crosstab((homes, 12, 2), (days.home_index, days.month, days.weekend))
     expected = np.einsum("hma,hai->mai", home_days, mixes.reshape(homes, 2, -1)).reshape(12, banks)
     month, bank = np.divmod(np.arange(12 * banks), banks)
     factor = (seen + _SEASON_PRIOR_DAYS) / (expected + _SEASON_PRIOR_DAYS)

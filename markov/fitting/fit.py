@@ -158,7 +158,12 @@ def fit_markov(
                 f"There are no whole days of {NAMES[kind]}. To add some, run {HOW_TO_INGEST[kind]}."
             )
         progress("Fitting chains", index + 1, len(HOUSEHOLD_KINDS))
-    notices += _sampling_notices(kinds, dict(sizes))
+    for one in kinds:
+        if one.homes < (all_homes := dict(sizes).get(one.kind, 0)):
+            notices.append(
+                f"The {NAMES[one.kind]} chains rest on a seeded sample of {one.homes:,} of the "
+                f"{all_homes:,} homes, with {one.days:,} days."
+            )
     if absence and len(fits) < len(HOUSEHOLD_KINDS):
         notices.append(absence)
     if not fits:
@@ -188,19 +193,10 @@ def _refresh_features(
     return build_features(warehouse, **wanted, memory_gb=memory_gb, progress=progress)
 
 
-def _sampling_notices(kinds: list[FittedKind], all_homes: dict[str, int]) -> list[str]:
-    return [
-        f"The {NAMES[one.kind]} chains rest on a seeded sample of {one.homes:,} of the "
-        f"{all_homes[one.kind]:,} homes, with {one.days:,} days."
-        for one in kinds
-        if one.homes < all_homes.get(one.kind, 0)
-    ]
-
-
 def _summary(kind: str, days: DayRecords) -> FittedKind:
     months = () if kind == "travel" else tuple((np.unique(days.month) + 1).tolist())
     mean_kwh = float(np.average(days.total_kwh, weights=days.weight))
-    return FittedKind(kind, len(days.home_index()[0]), len(days), len(days.pairs()), months, mean_kwh)
+    return FittedKind(kind, len(days.homes), len(days), len(days.pairs()), months, mean_kwh)
 
 
 def fit_kind(kind: str, days: DayRecords, banks: int, settings: MarkovSettings) -> FitTables:
@@ -217,7 +213,7 @@ def fit_kind(kind: str, days: DayRecords, banks: int, settings: MarkovSettings) 
         fit_survey_cars(days, banks, settings, fitted)
         return fitted
     if kind == "load":
-        fit_clusters(kind, days, banks, np.zeros_like(days.home_index()[0]), fitted)
+        fit_clusters(kind, days, banks, np.zeros_like(days.homes), fitted)
     standard = fit_levels(kind, days, fitted)
     fit_scales(kind, days, banks, standard, settings.walks, fitted)
     rows, sample = stratified_sample(days, days.bank * 12 + days.month, SAMPLED_DAYS[kind], settings.seed)

@@ -40,9 +40,8 @@ class _HomeMonths:
 
 def fit_levels(kind: str, days: DayRecords, fitted: FitTables) -> StandardisedDays:
     """Add home_levels."""
-    homes, home = days.home_index()
-    cell = (home, days.month)
-    months = _home_months(kind, days, cell, len(homes))
+    homes, cell = days.homes, (days.home_index, days.month)
+    months = _home_months(kind, days)
     standard = StandardisedDays(
         days.total_kwh / months.level_kwh[cell],
         divide(days.total_kwh - months.level_kwh[cell], months.spread_kwh[cell]),
@@ -56,8 +55,8 @@ def fit_levels(kind: str, days: DayRecords, fitted: FitTables) -> StandardisedDa
         "home": homes[table["home"]],
         "level_kwh": months.level_kwh[chosen],
         "spread_kwh": months.spread_kwh[chosen],
-        "peak_kwh": _peaks(kind, days, cell, months)[chosen],
-        "totals_kwh": _total_quantiles(days, cell, months, standard, chosen),
+        "peak_kwh": _peaks(kind, days, months)[chosen],
+        "totals_kwh": _total_quantiles(days, months, standard, chosen),
     }
     if len(measured) < 12:
         fitted.notices.append(
@@ -70,14 +69,15 @@ def fit_levels(kind: str, days: DayRecords, fitted: FitTables) -> StandardisedDa
     return standard
 
 
-def _home_months(kind: str, days: DayRecords, cell: tuple[Ints, Ints], homes: int) -> _HomeMonths:
-    count, sum_kwh = crosstab((homes, 12), cell), crosstab((homes, 12), cell, days.total_kwh)
+def _home_months(kind: str, days: DayRecords) -> _HomeMonths:
+    shape, cell = (len(days.homes), 12), (days.home_index, days.month)
+    count, sum_kwh = crosstab(shape, cell), crosstab(shape, cell, days.total_kwh)
     season = np.ones(12)
     for _ in range(20):  # homes are measured in different months, so sizes and seasons are found together
         size = divide(sum_kwh.sum(axis=1), (count * season).sum(axis=1))
         season = divide(sum_kwh.sum(axis=0), (count * size[:, None]).sum(axis=0))
     mean_kwh = divide(sum_kwh, count)
-    squares = crosstab((homes, 12), cell, (days.total_kwh - mean_kwh[cell]) ** 2)
+    squares = crosstab(shape, cell, (days.total_kwh - mean_kwh[cell]) ** 2)
     dof = np.maximum(count - 1, 0)
     # A home that is nearly always empty would otherwise dominate the pooled spread.
     relative = np.minimum(divide(squares, mean_kwh**2), dof)
@@ -90,14 +90,10 @@ def _home_months(kind: str, days: DayRecords, cell: tuple[Ints, Ints], homes: in
 
 
 def _total_quantiles(
-    days: DayRecords,
-    cell: tuple[Ints, Ints],
-    months: _HomeMonths,
-    standard: StandardisedDays,
-    chosen: tuple[Ints, Ints],
+    days: DayRecords, months: _HomeMonths, standard: StandardisedDays, chosen: tuple[Ints, Ints]
 ) -> Floats:
     """The chosen home-months' daily totals at each of KNOTS, shrunk towards the pooled quantiles."""
-    in_order_kwh = days.total_kwh[np.lexsort((days.total_kwh, cell[0] * 12 + cell[1]))]
+    in_order_kwh = days.total_kwh[np.lexsort((days.total_kwh, days.home_index * 12 + days.month))]
     count = months.days[chosen][:, None]
     first = (months.days.cumsum().reshape(months.days.shape) - months.days)[chosen][:, None]
     position = first + np.clip(KNOTS * count - 0.5, 0, np.maximum(count - 1, 0))
@@ -115,13 +111,13 @@ def _pooled_quantiles(standard: StandardisedDays, in_month: Bools) -> Floats:
     return np.asarray(np.exp(_ASSUMED_SPREAD * ndtri(KNOTS) - _ASSUMED_SPREAD**2 / 2))
 
 
-def _peaks(kind: str, days: DayRecords, cell: tuple[Ints, Ints], months: _HomeMonths) -> Floats:
+def _peaks(kind: str, days: DayRecords, months: _HomeMonths) -> Floats:
     """The cap on an hour's kWh: for load the largest real hour, and for PV that of the same system."""
     largest = np.full(months.days.shape, days.peak_kwh.max())
     if kind == "load":
         return largest
     seen = np.zeros(months.days.shape)
-    np.maximum.at(seen, cell, days.peak_kwh)
+    np.maximum.at(seen, (days.home_index, days.month), days.peak_kwh)
     # A system that missed the summer has not shown its peak.
     likely = months.level_kwh * divide(seen.sum(axis=0), (months.level_kwh * (seen > 0)).sum(axis=0))
     shown = np.where(months.days >= _LONG_RECORD_DAYS, seen, np.maximum(seen, likely))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -40,8 +42,18 @@ class DayRecords:
     def __len__(self) -> int:
         return len(self.home)
 
-    def take(self, rows: Ints | Bools) -> "DayRecords":
-        return DayRecords(*(getattr(self, column.name)[rows] for column in fields(self)))
+    def take(self, rows: Ints | Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @cached_property
+    def homes(self) -> Ints:
+        """The distinct values of `home`."""
+        return np.unique(self.home)
+
+    @cached_property
+    def home_index(self) -> Ints:
+        """Each row's position in `homes`."""
+        return np.searchsorted(self.homes, self.home)
 
     def pairs(self) -> Ints:
         """The rows whose next row is the same home's next day."""
@@ -53,14 +65,9 @@ class DayRecords:
         return np.asarray(today[self.ends_at_home[today] & self.starts_at_home[today + 1]])
 
     def homes_by_energy(self) -> Ints:
-        """Indices of the distinct homes, from the lowest mean daily energy to the highest."""
-        home = self.home_index()[1]
-        return np.argsort(np.bincount(home, self.total_kwh) / np.bincount(home), kind="stable")
-
-    def home_index(self) -> tuple[Ints, Ints]:
-        """The distinct homes, and each row's index among them."""
-        first = np.diff(self.home, prepend=-1) != 0
-        return self.home[first], np.cumsum(first) - 1
+        """Positions in `homes`, from the lowest mean daily energy to the highest."""
+        mean_kwh = np.bincount(self.home_index, self.total_kwh) / np.bincount(self.home_index)
+        return np.argsort(mean_kwh, kind="stable")
 
 
 @dataclass(eq=False)
@@ -91,13 +98,11 @@ def read_days(
 
 
 def to_records(rows: pl.DataFrame) -> DayRecords:
-    home, day, weekday, bank = (
-        rows[name].to_numpy().astype(np.int64) for name in ("home", "day", "weekday", "bank")
-    )
-    rest = ("weight", "total_kwh", "peak_kwh", "starts_at_home", "ends_at_home")
-    return DayRecords(
-        home, day, is_weekend(weekday), month_of(day), bank, *(rows[name].to_numpy() for name in rest)
-    )
+    """The rows of `read_days` as arrays."""
+    rows = rows.with_columns(pl.col("home", "day", "bank").cast(pl.Int64))
+    columns = {column.name: column.to_numpy() for column in rows.drop("profile", "at_home", strict=False)}
+    weekend = is_weekend(columns.pop("weekday"))
+    return DayRecords(**columns, weekend=weekend, month=month_of(columns["day"]))
 
 
 def replace_fit(con: Connection, fits: Mapping[str, FitTables]) -> None:
@@ -138,9 +143,8 @@ def _insert_samples(con: Connection, kind: str, table: Table) -> None:
 
 def stratified_sample(days: DayRecords, stratum: Ints, most: int, seed: int) -> tuple[Ints, Table]:
     """Sample up to about `most` days evenly from the strata, reweighted to keep each stratum's total."""
-    order = np.argsort(
-        (stratum.astype(np.uint64) << 40) | (row_hash(seed, days.home, days.day) >> 24), kind="stable"
-    )
+    shuffled = (stratum.astype(np.uint64) << 40) | (row_hash(seed, days.home, days.day) >> 24)
+    order = np.argsort(shuffled, kind="stable")
     counts = np.bincount(stratum)
     place = np.arange(len(order)) - (np.cumsum(counts) - counts)[stratum[order]]
     # The highest cap on a stratum that keeps the whole within bounds.

@@ -5,7 +5,7 @@ persistence 1. `reverting` does it in standardised totals, and load has a persis
 """
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv, ndtr, ndtri
@@ -25,6 +25,7 @@ _ASSUMED_CORRELATION = 0.8
 _ASSUMED_WALK_STEP = 0.25  # of the mean day
 _BINS = 30
 _SIMULATED_DAYS = 14 * 3000
+_Gammas: TypeAlias = dict[tuple[int, ...], "Gamma"]  # by bank and next bank
 _SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 129)
 # The minimum keeps the shape finite. The maximum stops one outlier from making all other steps alike.
 _MIN_SKEW, _MAX_SKEW = 0.02, 4.0
@@ -107,16 +108,16 @@ def fit_scales(
     fitted.notices += _notices(kind, counts)
 
 
-def _samples(values: Floats, move: Ints, counts: Ints) -> dict[tuple[int, int], Floats]:
+def _samples(values: Floats, move: Ints, counts: Ints) -> dict[tuple[int, ...], Floats]:
     """The steps of each pair of banks that has enough of them, and of all together."""
     groups = np.split(values[np.argsort(move, kind="stable")], counts.cumsum()[:-1])
-    samples = {
+    samples: dict[tuple[int, ...], Floats] = {
         divmod(pair, len(counts)): group for pair, group in enumerate(groups) if len(group) >= _MIN_OWN_STEPS
     }
     return samples | ({(ALL_BANKS, ALL_BANKS): values} if len(values) >= _MIN_STEPS else {})
 
 
-def _fits(kind: str, counts: Ints, own: dict[tuple[int, int], Gamma], assumed: Gamma) -> list[dict[str, Any]]:
+def _fits(kind: str, counts: Ints, own: _Gammas, assumed: Gamma) -> list[dict[str, Any]]:
     quantiles = {gamma: gamma.quantiles() for gamma in (*own.values(), assumed)}
     rows = []
     for pair in [(ALL_BANKS, ALL_BANKS), *np.ndindex(counts.shape)]:
@@ -165,12 +166,11 @@ def _reverting_steps(days: DayRecords, standard: StandardisedDays) -> _Steps:
 
 def _home_persistence(days: DayRecords, standard: StandardisedDays, steps: _Steps, levels: Table) -> Floats:
     """The lag-1 autocorrelation for each row of home_levels, shrunk towards the pooled one."""
-    homes, home = days.home_index()
     before, after = standard.z_score[steps.today], standard.z_score[steps.today + 1]
-    cell, shape = (home[steps.today], days.month[steps.today]), (len(homes), 12)
+    cell, shape = (days.home_index[steps.today], days.month[steps.today]), (len(days.homes), 12)
     products = crosstab(shape, cell, before * after) + _PERSISTENCE_PRIOR_DAYS * steps.persistence
     squares = crosstab(shape, cell, (before**2 + after**2) / 2) + _PERSISTENCE_PRIOR_DAYS
-    chosen = (np.searchsorted(homes, levels["home"]), levels["from_month"] - 1)
+    chosen = (np.searchsorted(days.homes, levels["home"]), levels["from_month"] - 1)
     return np.asarray(np.clip((products / squares)[chosen], 0, _MAX_PERSISTENCE))
 
 
@@ -189,21 +189,18 @@ def _pv_correlation(days: DayRecords, steps: _Steps, fitted: FitTables) -> float
     return float(np.clip(products / max(((systems - 1) * squares).sum(), 1e-9), 0, 1))
 
 
-def _choose_gamma(
-    kind: str, pair: tuple[int, ...], own: dict[tuple[int, int], Gamma]
-) -> tuple[str, Gamma] | None:
+def _choose_gamma(kind: str, pair: tuple[int, ...], own: _Gammas) -> tuple[str, Gamma] | None:
     """A pair of banks' own gamma, or else the nearest month's for PV, or else the pooled one."""
-    bank, next_bank = pair
-    if (bank, next_bank) in own:
-        return "own", own[bank, next_bank]
+    if pair in own:
+        return "own", own[pair]
     months = np.array([month for month in range(12) if (month, month) in own])
     if kind == "pv" and len(months):
-        month = nearest_month(next_bank, months)
+        month = nearest_month(pair[1], months)
         return "nearest month", own[month, month]
     return ("pooled", own[ALL_BANKS, ALL_BANKS]) if own else None
 
 
-def _histogram(pair: tuple[int, int], values: Floats, gamma: Gamma) -> list[dict[str, Any]]:
+def _histogram(pair: tuple[int, ...], values: Floats, gamma: Gamma) -> list[dict[str, Any]]:
     edges = np.linspace(np.quantile(values, 0.002), np.quantile(values, 0.998), _BINS + 1)
     width = edges[1] - edges[0]
     if width < 1e-9:

@@ -10,7 +10,7 @@ JANUARY_7 = int(np.datetime64("2013-01-07").astype(int))
 
 
 def one_home(kwh, first_day=JANUARY_7):
-    return MeterDays.of(np.zeros(len(kwh), int), first_day + np.arange(len(kwh)), kwh)
+    return MeterDays(np.zeros(len(kwh), int), first_day + np.arange(len(kwh)), kwh)
 
 
 def fill(days, row, hour, method):
@@ -44,7 +44,7 @@ def test_a_lone_day_has_only_the_straight_line():
 def test_only_single_gaps_count_and_midnight_joins_only_one_homes_consecutive_days():
     kwh = np.ones((4, 24))
     kwh[0, 3:5] = kwh[1:, 0] = np.nan
-    days = MeterDays.of(np.array([0, 0, 0, 1]), JANUARY_7 + np.array([0, 1, 3, 4]), kwh)
+    days = MeterDays(np.array([0, 0, 0, 1]), JANUARY_7 + np.array([0, 1, 3, 4]), kwh)
     assert np.column_stack(days.with_known_neighbours(False)).tolist() == [[1, 0]]
 
 

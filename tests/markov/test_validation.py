@@ -22,7 +22,7 @@ def test_stays_and_gaps_that_a_record_cuts_are_left_out():
         plugged[first:end] = True
     kwh[[10, 11, 35, 50, 90, 150]] = 1, 2, 4, 8, 16, 32
     days = days_of([0, 0, 0, 0, 0, 0, 1], [0, 1, 2, 9, 10, 11, 12])
-    stays = find_stays(HourlyDays(days, kwh.reshape(7, 24), plugged.reshape(7, 24)))
+    stays = find_stays(HourlyDays(**vars(days), kwh=kwh.reshape(7, 24), at_home=plugged.reshape(7, 24)))
     assert (stays.stays_a_week, stays.kwh_a_week, stays.plugged_hours_a_week) == (4, 63, 36)
     assert stays.stay_hours.tolist() == [13, 2, 5]
     assert stays.between_stays_kwh.tolist() == [3, 4, 8, 16]
