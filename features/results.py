@@ -1,12 +1,10 @@
 """What `build_features` reports."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+import polars as pl
 
 from flexdata.core.tabular import Tabular, frame_of
-
-if TYPE_CHECKING:
-    import polars as pl
 
 
 @dataclass(frozen=True)
@@ -96,6 +94,6 @@ class Features(Tabular):
     notices: tuple[str, ...]
     synthetic: tuple[str, ...]
 
-    def to_frame(self) -> "pl.DataFrame":
+    def to_frame(self) -> pl.DataFrame:
         """A row for each of `counts`."""
         return frame_of(self.counts, DayCount)

@@ -159,7 +159,7 @@ def _checked(homes: int, days: int, seed: int, step_minutes: int) -> tuple[int, 
         whole("The number of homes", homes, 1, MAX_HOMES),
         whole("The number of days", days, 1, MAX_DAYS),
         whole("The seed", seed, 0, MAX_SEED),
-        Clock(int(Clock(step_minutes).step_minutes)),
+        Clock(int(Clock(step_minutes).step_minutes)),  # checked, and then made a plain int
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
-from flexdata.core.compiling import jit_inline, kernel
+from flexdata.core.compiling import clip, jit_inline, kernel
 from flexdata.core.days import Bools, Floats, Ints
 from flexdata.markov.model import (
     EITHER,
@@ -71,12 +71,6 @@ def _normal(key: int, home: int, step: int) -> float:
 
 
 @jit_inline
-def _home_quantile(key: int, stride: int, home: int) -> float:
-    """Which real home this one follows, from 0 to 1, by a low-discrepancy (Weyl) sequence."""
-    return _to_unit(np.uint64(key) + np.uint64(home) * np.uint64(stride))
-
-
-@jit_inline
 def _bisect(cdf: Any, low: int, high: int, value: float) -> int:
     """The first position from `low` whose entry is above `value`, or else the last before `high`."""
     high -= 1
@@ -87,6 +81,12 @@ def _bisect(cdf: Any, low: int, high: int, value: float) -> int:
         else:
             low = middle + 1
     return low
+
+
+@jit_inline
+def _real_home(key: int, stride: int, home: int, cdf: Floats) -> int:
+    """Which real home this one follows, drawn from `cdf` by a low-discrepancy (Weyl) sequence."""
+    return _bisect(cdf, 0, len(cdf), _to_unit(np.uint64(key) + np.uint64(home) * np.uint64(stride)))
 
 
 @jit_inline
@@ -119,8 +119,7 @@ def simulate_clusters(chain: ClusterChain, span: Span, banks: Ints) -> None:
     weights = np.empty(len(chain.link) // 2)
     for row in range(len(span.homes)):
         home = span.homes[row]
-        quantile = _home_quantile(span.key, span.stride, home)
-        habit = _bisect(chain.habit_cdf, 0, len(chain.habit_cdf), quantile)
+        habit = _real_home(span.key, span.stride, home, chain.habit_cdf)
         for day in range(len(span.month)):
             draw = _uniform(span.key, home, span.first_step + day, _BANK)
             banks[row, day + 1] = _next_bank(
@@ -131,7 +130,7 @@ def simulate_clusters(chain: ClusterChain, span: Span, banks: Ints) -> None:
 @jit_inline
 def _gamma_step(steps: Floats, bank: int, next_bank: int, score: float) -> float:
     last = steps.shape[2] - 1
-    position = min(max((score + MAX_SCORE) / (2 * MAX_SCORE), 0.0), 1.0) * last
+    position = clip((score + MAX_SCORE) / (2 * MAX_SCORE), 0.0, 1.0) * last
     below = min(int(position), last - 1)
     low, high = steps[bank, next_bank, below], steps[bank, next_bank, below + 1]
     return float(low + (high - low) * (position - below))
@@ -144,7 +143,7 @@ def _total_kwh(scales: Floats, kwh: Float32s, month: int, rank: int, scale: floa
     while above < scales.shape[1] - 1 and scales[month, above] < scale:
         above += 1
     low, high = scales[month, above - 1], scales[month, above]
-    along = min(max((scale - low) / max(high - low, 1e-12), 0.0), 1.0)
+    along = clip((scale - low) / max(high - low, 1e-12), 0.0, 1.0)
     return float((1 - along) * kwh[month, rank, above - 1] + along * kwh[month, rank, above])
 
 
@@ -175,8 +174,8 @@ def simulate_scales(chain: ScaleChain, span: Span, banks: Ints, scales: Floats, 
             own = _normal(span.key, home, step)
             score = shared[day] + np.sqrt(1 - chain.shared) * own
             if span.month[day] != month:
-                month, quantile = span.month[day], _home_quantile(span.key, span.stride, home)
-                rank = _bisect(chain.level_cdf[month], 0, chain.level_cdf.shape[1], quantile)
+                month = span.month[day]
+                rank = _real_home(span.key, span.stride, home, chain.level_cdf[month])
             change = _gamma_step(chain.steps, max(banks[row, day], 0), bank, score)
             scale = chain.persistence[month, rank] * scale + chain.step_size[month, rank] * change
             if day < skipped:
@@ -213,8 +212,7 @@ def simulate_cars(
     weights = np.empty(len(clusters.link) // 2)
     for row in range(len(span.homes)):
         home, real = span.homes[row], last_days[row]
-        quantile = _home_quantile(span.key, span.stride, home)
-        habit = _bisect(clusters.habit_cdf, 0, len(clusters.habit_cdf), quantile)
+        habit = _real_home(span.key, span.stride, home, clusters.habit_cdf)
         for day in range(steps):
             step, weekend = span.first_step + day, span.weekend[day]
             if real >= 0 and not chain.ends_at_home[real]:
@@ -246,8 +244,7 @@ def simulate_drivers(chain: DriverChain, span: Span, last_days: Ints, kwh: Float
     skipped = steps - kwh.shape[1]
     for row in range(len(span.homes)):
         home, real = span.homes[row], last_days[row]
-        quantile = _home_quantile(span.key, span.stride, home)
-        driver = _bisect(chain.driver_cdf, 0, len(chain.driver_cdf), quantile)
+        driver = _real_home(span.key, span.stride, home, chain.driver_cdf)
         for day in range(steps):
             step, weekday = span.first_step + day, span.weekday[day] - 1
             continues = real >= 0 and _uniform(span.key, home, step, _BANK) < chain.p_continue[real]

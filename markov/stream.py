@@ -8,15 +8,9 @@ import numpy as np
 from flexdata.core.clock import HOURS_PER_DAY, Clock
 from flexdata.core.days import Bools, Days, Floats, Ints
 from flexdata.features.calendar import is_weekend, month_names, month_of, weekday_of
+from flexdata.markov import kernels
 from flexdata.markov.grid import GridDays
-from flexdata.markov.kernels import (
-    BURN_IN_DAYS,
-    Span,
-    simulate_cars,
-    simulate_clusters,
-    simulate_drivers,
-    simulate_scales,
-)
+from flexdata.markov.kernels import BURN_IN_DAYS, Span
 from flexdata.markov.model import (
     NAMES,
     Chains,
@@ -77,10 +71,10 @@ class DayStream:
             self._fill_meters("pv", None, self.chains.pv, hours.pv_kwh)
         if isinstance(self.chains.travel, DriverChain):
             span = self._span("travel", days)
-            simulate_drivers(self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
+            kernels.simulate_drivers(self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
         elif self.chains.travel is not None:
             span = self._span("travel", days)
-            simulate_cars(*self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
+            kernels.simulate_cars(*self.chains.travel, span, self.car_days, hours.ev_kwh, hours.ev_at_home)
         self.days_done += days
         return hours
 
@@ -100,8 +94,8 @@ class DayStream:
         banks = np.empty((len(self.homes), 1 + len(span.month)), np.int64)
         banks[:, 0], banks[:, 1:] = self.banks[kind], span.month
         if clusters is not None:
-            simulate_clusters(clusters, span, banks)
-        simulate_scales(chain, span, banks, self.scales[kind], kwh)
+            kernels.simulate_clusters(clusters, span, banks)
+        kernels.simulate_scales(chain, span, banks, self.scales[kind], kwh)
         self.banks[kind] = banks[:, -1].copy()
 
 

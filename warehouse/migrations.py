@@ -30,23 +30,23 @@ def not_a_warehouse(path: Path) -> FlexdataError:
     )
 
 
-def stored_format(con: duckdb.DuckDBPyConnection, path: Path) -> int:
+def stored_format(con: Connection, path: Path) -> int:
     """The file's format version. Refuses a foreign database and one from a newer release."""
     try:
-        row = con.execute("SELECT max(version)::INTEGER FROM flexdata_format").fetchall()[0]
+        version: int | None = scalar(con, "SELECT max(version)::INTEGER FROM flexdata_format")
     except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
-        row = None
-    if row is None or not row[0]:
+        version = None
+    if not version:
         raise not_a_warehouse(path)
-    if row[0] > current_format():
+    if version > current_format():
         raise FlexdataError(
-            f"{path} has format {row[0]}, from a newer flexdata; this one reads up to format "
+            f"{path} has format {version}, from a newer flexdata; this one reads up to format "
             f"{current_format()}. It was left untouched. Upgrade flexdata to open it."
         )
-    return int(row[0])
+    return version
 
 
-def migrate(con: duckdb.DuckDBPyConnection, from_format: int, path: Path) -> None:
+def migrate(con: Connection, from_format: int, path: Path) -> None:
     """Apply every later version in one transaction, so that the file gets all of them or none."""
     con.begin()
     try:

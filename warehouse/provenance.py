@@ -71,13 +71,11 @@ def record_step(
 
 def read_step(con: Connection, step_id: int) -> Step:
     where = f"WHERE step_id = {step_id:d}"
-    stage, settings, built_on = con.execute(
-        f"SELECT stage, settings, built_on FROM steps {where}"
-    ).fetchall()[0]
-    rows = con.execute(
-        f"SELECT ingest_step_id, file, kind, digest, synthetic FROM step_files {where}"
-    ).fetchall()
-    return Step(step_id, stage, json.loads(settings), built_on, frozenset(SourceFile(*row) for row in rows))
+    query = f"SELECT stage, settings, built_on FROM steps {where}"
+    stage, settings, built_on = con.execute(query).fetchall()[0]
+    query = f"SELECT ingest_step_id, file, kind, digest, synthetic FROM step_files {where}"
+    files = frozenset(SourceFile(*row) for row in con.execute(query).fetchall())
+    return Step(step_id, stage, json.loads(settings), built_on, files)
 
 
 def latest_step(con: Connection, stage: str) -> Step | None:

@@ -74,13 +74,9 @@ def to_utc(entry: Entry, rows: list[GridRow], zone: str, mark_end: bool) -> list
             row.start_s = utc_candidates(zone, stamp_s)[1]
     for row in placed:
         if row.end_s is not None and not row.is_utc:
-            row.end_s = _end_in_utc(zone, row.start_s, row.end_s)
+            ends_s = utc_candidates(zone, row.end_s, mark_end=True) or [row.start_s]
+            row.end_s = next((end_s for end_s in ends_s if end_s > row.start_s), ends_s[-1])
     return placed
-
-
-def _end_in_utc(zone: str, start_s: int, end_stamp_s: int) -> int:
-    moments = utc_candidates(zone, end_stamp_s, mark_end=True) or [start_s]
-    return next((moment for moment in moments if moment > start_s), moments[-1])
 
 
 def commonest_step_s(entry: Entry, layout: GridLayout, rows: list[GridRow]) -> int:

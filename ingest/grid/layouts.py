@@ -63,9 +63,8 @@ class GridOptions:
 
 
 def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> GridLayout:
-    header = _energy_stats_header(table) or require_timed_header(
-        table, "times with prices, carbon or weather"
-    )
+    header = _energy_stats_header(table)
+    header = header or require_timed_header(table, "times with prices, carbon or weather")
     chosen = chosen_columns(table, header, options.columns)
     times = find_time_columns(table, header, chosen.pop("time", None))
     titles = table.titles(header)
@@ -96,7 +95,7 @@ def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> Gr
     # Among several series, it is not known which of them a title or a column of units speaks of.
     alone = len(found) == 1 or found.keys() <= PRICES
     sources = {
-        series: _series_source(table, header, series, found[series], titles, options.prices, alone=alone)
+        series: _series_source(table, header, series, found[series], options.prices, alone)
         for series in SERIES
         if series in found
     }
@@ -104,6 +103,7 @@ def grid_layout(table: RawTable, options: GridOptions, notices: list[str]) -> Gr
 
 
 def _energy_stats_header(table: RawTable) -> Header | None:
+    """Names for the columns of Energy Stats UK's price files, which have no header."""
     for index, row in enumerate(table.head[:10]):
         if len(row) >= len(_ENERGY_STATS_HEADER) and is_stamp(row[0], numbers=True):
             named_above = any(len(list(filter(None, each))) > 3 for each in table.head[:index])
@@ -119,21 +119,16 @@ def _series_by_name(
     for index, name in free.items():
         if (series := series_from_name(name)) and series not in chosen:
             candidates.setdefault(series, []).append(index)
-    found = {}
+    found, sample = {}, table.sample(header)
     for series, indexes in candidates.items():
-        numeric = [
-            each
-            for each in indexes
-            if holds_numbers(table, header, each) or _unit_symbol(table, header, each)
-        ]
+        numeric = [i for i in indexes if holds_numbers(table, header, i) or _unit_symbol(table, header, i)]
         # A column such as the tariff's name is passed over, but not one of unreadable figures.
-        figures = any(re.match(r"\W?\d", row[index]) for row in table.sample(header) for index in indexes)
+        figures = any(re.match(r"\W?\d", row[i]) for row in sample for i in indexes)
         if not (numeric or figures or (len(candidates) == 1 and not chosen)):
             continue
-        filled = [
-            index for index in numeric if not all(is_missing(row[index]) for row in table.sample(header))
-        ]
-        names = {index: free[index] for index in (filled if series in PRICES else []) or numeric or indexes}
+        if series in PRICES:
+            numeric = [i for i in numeric if not all(is_missing(row[i]) for row in sample)] or numeric
+        names = {i: free[i] for i in numeric or indexes}
         if columns := best_columns(table, series, names):
             found[series] = columns
         else:
@@ -145,17 +140,11 @@ def _series_by_name(
 
 
 def _series_source(
-    table: RawTable,
-    header: Header,
-    series: str,
-    columns: tuple[int, ...],
-    titles: list[str],
-    prices: PriceOptions,
-    *,
-    alone: bool,
+    table: RawTable, header: Header, series: str, columns: tuple[int, ...], prices: PriceOptions, alone: bool
 ) -> SeriesSource:
+    """Find a series' unit from its column's name, its cells, any column of units and the titles above."""
     name, symbol = header.names[columns[0]], _unit_symbol(table, header, columns[0])
-    texts = [name, symbol]
+    texts, titles = [name, symbol], table.titles(header)
     if series in PRICES:
         texts += _unit_cells(table, header, *(("currency", "unit") if alone else ("currency",)))
         texts += [title for title in titles if parse_currency(title) and _is_price_title(title)]
@@ -163,6 +152,7 @@ def _series_source(
     if alone:
         texts += _unit_cells(table, header, "unit")
         texts += [title for title in titles if series_from_name(title) == series]
+    # Open-Meteo stamps an hour's mean radiation with the end of that hour.
     before = series == "sun" and "shortwaveradiation" in compact(name) and not means(name, "instant")
     return SeriesSource(columns, non_price_unit(series, texts), symbol, ends_at_stamp=before)
 

@@ -9,13 +9,12 @@ from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.ingest.coverage import GRID_COLUMNS, describe_grid_coverage
 from flexdata.ingest.grid.columns import SERIES
-from flexdata.ingest.grid.intervals import GridRow
 from flexdata.ingest.grid.layouts import GridLayout, GridOptions, grid_layout
 from flexdata.ingest.grid.overlaps import find_replacements, replacement_notices
 from flexdata.ingest.grid.resampling import rebuild_grid_tables
 from flexdata.ingest.grid.rows import read_rows
 from flexdata.ingest.grid.units import PriceOptions
-from flexdata.ingest.ledger import Entry, Ledger, Record, ingesting
+from flexdata.ingest.ledger import Ledger, Record, ingesting
 from flexdata.ingest.options import Stamps, column_roles, time_options
 from flexdata.ingest.summary import IngestSummary
 from flexdata.ingest.synthetic import SYNTHETIC_COLUMN, outdated_grid_stand_ins
@@ -92,6 +91,8 @@ def _reread_if_replaced(ledger: Ledger) -> None:
 
 
 def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
+    import polars as pl
+
     notices: list[str] = []
     file.check_size("a grid file")
     table = reshaped(open_table(file), options.times.dates, options.times.timezone)
@@ -109,7 +110,14 @@ def _read(ledger: Ledger, file: RawFile, options: GridOptions) -> None:
     why = "they were not read as any series; --column ROLE=NAME takes one"
     entry.decisions += Sheet(table, layout.header).unused_columns(used, why)
     ledger.notices += notices
-    _store(ledger, entry, read_rows(entry, table, layout, options, ledger.notices))
+    intervals = [
+        (entry.file_id, position, series, row.start_s, row.end_s, value)
+        for position, row in enumerate(read_rows(entry, table, layout, options, ledger.notices))
+        for series, value in row.values.items()
+    ]
+    schema = {"file_id": int, "position": int, "series": str, "start_s": int, "end_s": int, "value": float}
+    insert_frame(ledger.con, "grid_intervals", pl.DataFrame(intervals, schema, orient="row"))
+    ledger.end(entry)
 
 
 def _columns_read(layout: GridLayout) -> dict[str, str]:
@@ -125,19 +133,6 @@ def _earlier_read_stays(file: RawFile, layout: GridLayout, record: Record) -> bo
         for series, name in others.items()
     )
     return bool(others) and apart and (others == before or record.has_contents_of(file))
-
-
-def _store(ledger: Ledger, entry: Entry, rows: list[GridRow]) -> None:
-    import polars as pl
-
-    intervals = [
-        (entry.file_id, position, series, row.start_s, row.end_s, value)
-        for position, row in enumerate(rows)
-        for series, value in row.values.items()
-    ]
-    schema = {"file_id": int, "position": int, "series": str, "start_s": int, "end_s": int, "value": float}
-    insert_frame(ledger.con, "grid_intervals", pl.DataFrame(intervals, schema, orient="row"))
-    ledger.end(entry)
 
 
 def _finish(ledger: Ledger) -> IngestSummary:

@@ -128,6 +128,22 @@ def _clean_carbon(entry: Entry, layout: GridLayout, rows: list[GridRow], notices
         )
 
 
+def _false_zeros(rows: list[GridRow]) -> list[GridRow]:
+    """The rows whose carbon of 0 is a fault of the feed: sudden, in a grid that is seldom near 0."""
+    known = sorted((row for row in rows if "carbon" in row.values), key=lambda row: row.start_s)
+    others = [value for row in known if (value := row.values["carbon"])]
+    if not others or sum(value < _NEARLY_CLEAN_G_PER_KWH for value in others) > len(others) / 10:
+        return []
+    runs = [list(run) for _, run in groupby(known, lambda row: row.values["carbon"] == 0)]
+    faulty = []
+    for at, run in enumerate(runs):
+        before, after = runs[at - 1][-1:] if at else [], runs[at + 1][:1] if at + 1 < len(runs) else []
+        sudden = all(row.values["carbon"] >= _NEARLY_CLEAN_G_PER_KWH for row in before + after)
+        if run[0].values["carbon"] == 0 and sudden:
+            faulty += run
+    return faulty
+
+
 def _refuse_interleaved(entry: Entry, rows: list[GridRow]) -> None:
     """Refuse a file whose neighbouring rows mostly give different values for the same interval."""
     clashes = sum(
@@ -155,22 +171,6 @@ def _deduplicate(entry: Entry, rows: list[GridRow]) -> list[GridRow]:
             known.update(row.values | known)
             kept.append(row)
     return kept[::-1]
-
-
-def _false_zeros(rows: list[GridRow]) -> list[GridRow]:
-    """The rows whose carbon of 0 is a fault of the feed: sudden, in a grid that is seldom near 0."""
-    known = sorted((row for row in rows if "carbon" in row.values), key=lambda row: row.start_s)
-    others = [value for row in known if (value := row.values["carbon"])]
-    if not others or sum(value < _NEARLY_CLEAN_G_PER_KWH for value in others) > len(others) / 10:
-        return []
-    runs = [list(run) for _, run in groupby(known, lambda row: row.values["carbon"] == 0)]
-    faulty = []
-    for at, run in enumerate(runs):
-        before, after = runs[at - 1][-1:] if at else [], runs[at + 1][:1] if at + 1 < len(runs) else []
-        sudden = all(row.values["carbon"] >= _NEARLY_CLEAN_G_PER_KWH for row in before + after)
-        if run[0].values["carbon"] == 0 and sudden:
-            faulty += run
-    return faulty
 
 
 def _check_units(entry: Entry, layout: GridLayout, rows: list[GridRow], notices: list[str]) -> None:

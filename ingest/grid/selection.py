@@ -30,15 +30,16 @@ def _table_rows(entry: Entry, table: RawTable, layout: GridLayout) -> list[Row]:
     names, under_header = layout.header.names, True
     rows: list[Row] = []
     needed = 1 + max(*layout.times.indexes, *(source.columns[0] for source in layout.sources.values()))
-    time_name = _without_unit(names[layout.times.stamp[0]])
+    stamp, is_open_meteo = layout.times.stamp[0], layout.utc_offset_s is not None
+    time_name = _without_unit(names[stamp])
     for row in table.rows(layout.header):
         entry.rows_read += 1
         is_header = any(cell[:1].isalpha() and _without_unit(cell) == time_name for cell in row)
         if is_header:
             under_header = compact("".join(row)) == compact("".join(names))
-            if not under_header and layout.utc_offset_s is None:
+            if not under_header and not is_open_meteo:
                 raise table.second_header(",".join(row))
-            if layout.utc_offset_s is not None and under_header and _has_one_stamp(layout, rows):
+            if is_open_meteo and under_header and len({each[stamp] for each in rows}) == 1:
                 entry.reject("is Open-Meteo's current weather", len(rows), ",".join(rows[0]), skipped=True)
                 rows = []
         if not under_header:
@@ -57,10 +58,6 @@ def _table_rows(entry: Entry, table: RawTable, layout: GridLayout) -> list[Row]:
 @lru_cache(maxsize=256)
 def _without_unit(name: str) -> str:
     return compact(name.partition("(")[0])
-
-
-def _has_one_stamp(layout: GridLayout, rows: list[Row]) -> bool:
-    return len({row[layout.times.stamp[0]] for row in rows}) == 1
 
 
 def _split_by_label(entry: Entry, layout: GridLayout, rows: list[Row]) -> tuple[GridLayout, list[Row]]:

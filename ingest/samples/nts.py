@@ -172,14 +172,16 @@ def _stage_table(trips: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-@dataclass(frozen=True)
 class _Cars:
-    commutes: Bools
-    used: Bools
-    errands_a_day: Floats
-    work_hour: Floats
-    log_distance: Floats
-    work_log_distance: Floats
+    """The habits of `count` cars, drawn at random."""
+
+    def __init__(self, rng: np.random.Generator, count: int) -> None:
+        self.used = rng.random(count) >= _UNUSED_SHARE
+        self.log_distance = rng.normal(0, 0.45, count)
+        self.commutes = self.used & (rng.random(count) < _COMMUTER_SHARE)
+        self.errands_a_day = self.used * rng.gamma(6, 1 / 6, count)
+        self.work_hour = rng.normal(7.8, 0.9, count) + 5.5 * (rng.random(count) < 0.08)
+        self.work_log_distance = self.log_distance + rng.normal(0.4, 0.75, count)
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,7 @@ def _car_trips(rng: np.random.Generator, first_weekday: Ints) -> pl.DataFrame:
 
     `first_weekday` holds the weekday, with Monday as 1, on which each car's diary starts.
     """
-    cars = _draw_cars(rng, len(first_weekday))
+    cars = _Cars(rng, len(first_weekday))
     away = cars.used & (rng.random(len(first_weekday)) < 0.035)
     away[0] = False
     visit_log_distance = rng.normal(1.0, 1.0, len(away))
@@ -210,19 +212,6 @@ def _car_trips(rng: np.random.Generator, first_weekday: Ints) -> pl.DataFrame:
         days.append(_trip_rows(legs, day, weekend, away))
         away = away_tonight
     return _match_published(rng, pl.concat(days).sort("car", "day", maintain_order=True))
-
-
-def _draw_cars(rng: np.random.Generator, count: int) -> _Cars:
-    used = rng.random(count) >= _UNUSED_SHARE
-    log_distance = rng.normal(0, 0.45, count)
-    return _Cars(
-        commutes=used & (rng.random(count) < _COMMUTER_SHARE),
-        used=used,
-        errands_a_day=used * rng.gamma(6, 1 / 6, count),
-        work_hour=rng.normal(7.8, 0.9, count) + 5.5 * (rng.random(count) < 0.08),
-        log_distance=log_distance,
-        work_log_distance=log_distance + rng.normal(0.4, 0.75, count),
-    )
 
 
 def _tours(rng: np.random.Generator, cars: _Cars, weekend: Bools) -> _Legs:
@@ -281,7 +270,7 @@ def _trip_rows(legs: _Legs, day: int, weekend: Bools, starts_away: Bools) -> pl.
             "day": np.full(len(car), day),
             "weekend": weekend[car],
             "hour": legs.hour[legs.made],
-            "reach": legs.log_distance[legs.made],
+            "log_distance": legs.log_distance[legs.made],
             "origin": np.where(first, np.where(starts_away[car], _VISIT, _HOME), np.roll(destination, 1)),
             "destination": destination,
         }
@@ -297,8 +286,8 @@ def _quantile_ranks(rng: np.random.Generator, values: Floats) -> Floats:
 
 def _match_published(rng: np.random.Generator, trips: pl.DataFrame) -> pl.DataFrame:
     """Quantile-map the trips' distances and start times to the published ones, and add their ends."""
-    log_miles = _LOG_MILES_MEAN + _LOG_MILES_SPREAD * ndtri(_quantile_ranks(rng, trips["reach"].to_numpy()))
-    miles = np.clip(np.exp(log_miles), 0.1, _MAX_MILES).round(1)
+    score = ndtri(_quantile_ranks(rng, trips["log_distance"].to_numpy()))
+    miles = np.clip(np.exp(_LOG_MILES_MEAN + _LOG_MILES_SPREAD * score), 0.1, _MAX_MILES).round(1)
     minutes = (3 + 4.55 * miles**0.73 * rng.lognormal(0, 0.15, len(miles))).round().astype(np.int64)
     weekend, hour = trips["weekend"].to_numpy(), trips["hour"].to_numpy()
     start = np.empty(len(miles), np.int64)

@@ -12,18 +12,12 @@ import polars as pl
 from flexdata.core.days import MAX_DAYS, MAX_HOMES, MAX_SEED
 from flexdata.core.errors import FlexdataError, require_range
 from flexdata.core.files import atomic_output, refuse_database
-from flexdata.ingest.synthetic import (
-    FIRST_CLNR_ID,
-    FIRST_NTS_HOUSEHOLD_ID,
-    LAST_CLNR_ID,
-    LAST_NTS_HOUSEHOLD_ID,
-    SYNTHETIC_COLUMN,
-)
+from flexdata.ingest import synthetic
 
 _PEEK_BYTES = 8192
 _MARKED_IDS = {
-    b"Location ID": range(FIRST_CLNR_ID, LAST_CLNR_ID + 1),
-    b"HouseholdID": range(FIRST_NTS_HOUSEHOLD_ID, LAST_NTS_HOUSEHOLD_ID + 1),
+    b"Location ID": range(synthetic.FIRST_CLNR_ID, synthetic.LAST_CLNR_ID + 1),
+    b"HouseholdID": range(synthetic.FIRST_NTS_HOUSEHOLD_ID, synthetic.LAST_NTS_HOUSEHOLD_ID + 1),
 }
 
 
@@ -92,4 +86,4 @@ def _is_marked(row: dict[bytes, bytes]) -> bool:
     for column, ids in _MARKED_IDS.items():
         if column in row:
             return row[column].isdigit() and len(row[column]) < 20 and int(row[column]) in ids
-    return row.get(SYNTHETIC_COLUMN.encode()) == b"true"
+    return row.get(synthetic.SYNTHETIC_COLUMN.encode()) == b"true"

@@ -1,27 +1,21 @@
 """Calendars, noise and solar geometry, from which the meter and grid samples are made."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from flexdata.core.days import Floats
+from flexdata.ingest.tables.times.zones import UK
 
 _LATITUDE = np.radians(54.0)
 
 
 def uk_intervals(first: date, days: int, minutes: int) -> pl.DataFrame:
     """Every interval of these UK dates: its `start`, its `day` from 0 and its `minute` on the clock."""
-    midnight = datetime.combine(first, time())
-    start = pl.datetime_range(
-        midnight,
-        midnight + timedelta(days),
-        f"{minutes}m",
-        closed="left",
-        time_zone="Europe/London",
-        eager=True,
-    )
+    end = first + timedelta(days)
+    start = pl.datetime_range(first, end, f"{minutes}m", closed="left", time_zone=UK, eager=True)
     return pl.DataFrame({"start": start}).with_columns(
         day=(pl.col("start").dt.date() - first).dt.total_days(),
         minute=pl.col("start").dt.hour().cast(pl.Int64) * 60 + pl.col("start").dt.minute(),

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import polars as pl
 
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
@@ -19,11 +20,9 @@ from flexdata.ingest.samples.nts import sample_nts
 from flexdata.ingest.samples.output import check_sample
 from flexdata.ingest.summary import Coverage
 from flexdata.ingest.synthetic import FOLDER, IS_STAND_IN
+from flexdata.ingest.tables.times.zones import UK
 from flexdata.ingest.travel.nts import ingest_nts
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, Connection, reading, writing
-
-if TYPE_CHECKING:
-    import polars as pl
 
 _DEFAULT_FIRST_DATE = date(2020, 1, 1)
 # The last quarter of the dates is held out, and should hold two episodes of a week.
@@ -38,7 +37,7 @@ class StandInSummary(Tabular):
     coverage: tuple[Coverage, ...]
     notices: tuple[str, ...]
 
-    def to_frame(self) -> "pl.DataFrame":
+    def to_frame(self) -> pl.DataFrame:
         """A row for each source and kind of data in `coverage`."""
         return frame_of(self.coverage, Coverage)
 
@@ -76,7 +75,7 @@ def ingest_samples(
         folder: Path = scratch / FOLDER
         if metered := [kind for kind in added if kind in ("load", "pv")]:
             write_stand_in_meters(folder / "meters", metered, first, min(days, _MAX_DAYS), seed)
-            read(ingest_clnr, folder / "meters", timezone="Europe/London")
+            read(ingest_clnr, folder / "meters", timezone=UK)
         if "travel" in added:
             sample_nts(folder / "travel", seed=seed)
             read(ingest_nts, folder / "travel")

@@ -80,7 +80,7 @@ def fit_scales(
     kind: str, days: DayRecords, banks: int, standard: StandardisedDays, walks: bool, fitted: FitTables
 ) -> None:
     """Add scale_fits, scale_residuals, scale_knots, and the persistence of home_levels."""
-    steps = _walk_steps(days) if walks else _reverting_steps(days, standard)
+    steps = _steps(days, standard, walks)
     move = days.bank[steps.today] * banks + days.bank[steps.today + 1]
     counts = np.bincount(move, minlength=banks * banks).reshape(banks, banks)
     samples = _samples(steps.values, move, counts)
@@ -148,13 +148,10 @@ def _knots(kind: str, quantiles: Floats, move: Ints, persistence: float) -> Tabl
     return {"month": month, "probability": np.tile(KNOTS, 12), "scale": np.ravel(scales)}
 
 
-def _walk_steps(days: DayRecords) -> _Steps:
+def _steps(days: DayRecords, standard: StandardisedDays, walks: bool) -> _Steps:
     today = days.pairs()
-    return _Steps(today, days.total_kwh[today + 1] - days.total_kwh[today], 1.0)
-
-
-def _reverting_steps(days: DayRecords, standard: StandardisedDays) -> _Steps:
-    today = days.pairs()
+    if walks:
+        return _Steps(today, days.total_kwh[today + 1] - days.total_kwh[today], 1.0)
     # Days of a short record lie either side of their own mean, which would read as negative persistence.
     reliable = today[standard.reliable[today] & standard.reliable[today + 1]]
     today = reliable if len(reliable) >= _MIN_OWN_STEPS else today

@@ -104,19 +104,17 @@ def fetch_grid(
         octopus = WebService("Octopus Energy", octopus_url or "https://api.octopus.energy", client)
         grid = WebService("Carbon Intensity API", carbon_url or "https://api.carbonintensity.org.uk", client)
         meteo = WebService("Open-Meteo", weather_url or "https://archive-api.open-meteo.com", client)
-        imports, exports = (
-            partial(services.unit_prices, letter=letter, products=products)
-            for products in ((product,) if product else services.AGILE_IMPORT, services.AGILE_EXPORT)
-        )
+        products = (product,) if product else services.AGILE_IMPORT
+        imports = partial(services.unit_prices, letter=letter, products=products)
+        exports = partial(services.unit_prices, letter=letter, products=services.AGILE_EXPORT)
+        weather = partial(services.weather, region=place)
         carbon = partial(services.carbon_intensity, region=place if regional_carbon else None)
         name = "regional-carbon" if regional_carbon else "carbon"
         feeds = [
             _Feed("price", octopus, imports, "import_price_p_per_kwh"),
             _Feed("export", octopus, exports, "export_price_p_per_kwh"),
             _Feed(name, grid, carbon, "actual_carbon_g_per_kwh,forecast_carbon_g_per_kwh"),
-            _Feed(
-                "weather", meteo, partial(services.weather, region=place), "temperature_c,sun_w_per_m2", HOUR
-            ),
+            _Feed("weather", meteo, weather, "temperature_c,sun_w_per_m2", HOUR),
         ]
         _claim_folder(folder, letter, product or "Agile", name)
         files = _download(folder, letter, feeds, list(_months(start, end)), progress)

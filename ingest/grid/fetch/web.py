@@ -41,7 +41,7 @@ class WebService:
     def get(
         self, path: str, query: Mapping[str, str | float] | None = None, *, allow_404: bool = False
     ) -> Any:
-        """The decoded reply. If the service `allow_404` the path, a 404 gives None."""
+        """The decoded reply. With `allow_404`, a 404 gives None in place of an error."""
         waits_s = iter(RETRY_WAITS_S)
         while True:
             sleep(PAUSE_S)
