@@ -133,10 +133,8 @@ def _travel_chain(tables: Tables) -> TravelChain:
     intervals = probabilities.shape[1]
     banks = tables["home_habits"]["shares"].shape[1]
     bank, interval = sample["bank"].astype(np.int64), sample["scale_interval"].astype(np.int64)
-    day_band, from_home = (
-        sample.get("band", np.zeros_like(bank)),
-        banks * intervals,
-    )  # format 1 stored no band
+    from_home = banks * intervals
+    day_band = sample.get("band", np.zeros_like(bank))  # format 1 stored no band
     returning = day_band[~sample["starts_at_home"] & sample["ends_at_home"]]
     away_band = _nearest_bands(returning, len(probabilities) // (banks * from_home))
     away_cell = from_home + 2 * away_band[day_band] + bank // (banks // 2)

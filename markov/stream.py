@@ -92,8 +92,10 @@ class DayStream:
         """Fill `kwh` with load or PV. Without `clusters`, a day's bank is its month."""
         span = self._span(kind, kwh.shape[1])
         banks = np.empty((len(self.homes), 1 + len(span.month)), np.int64)
-        banks[:, 0], banks[:, 1:] = self.banks[kind], span.month
-        if clusters is not None:
+        banks[:, 0] = self.banks[kind]
+        if clusters is None:
+            banks[:, 1:] = span.month
+        else:
             kernels.simulate_clusters(clusters, span, banks)
         kernels.simulate_scales(chain, span, banks, self.scales[kind], kwh)
         self.banks[kind] = banks[:, -1].copy()

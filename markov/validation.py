@@ -129,7 +129,8 @@ def validate(
         smaller_half = min(held_out.sum(), (~held_out).sum())
         notices += _thin_data_notices(kind, real, smaller_half)
         if smaller_half >= _MIN_DAYS:
-            samples, results = _three_samples(kind, real, held_out, banking, settings, seed), Results(kind)
+            samples = _three_samples(kind, real, held_out, banking, settings, seed)
+            results = Results(kind)
             if charges:
                 results.compare_stays([find_stays(one) for one in samples])
             results.compare_days(samples, banking.banks(kind), seed)

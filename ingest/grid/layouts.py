@@ -119,7 +119,8 @@ def _series_by_name(
     for index, name in free.items():
         if (series := series_from_name(name)) and series not in chosen:
             candidates.setdefault(series, []).append(index)
-    found, sample = {}, table.sample(header)
+    found = {}
+    sample = table.sample(header)
     for series, indexes in candidates.items():
         numeric = [i for i in indexes if holds_numbers(table, header, i) or _unit_symbol(table, header, i)]
         # A column such as the tariff's name is passed over, but not one of unreadable figures.
@@ -144,7 +145,8 @@ def _series_source(
 ) -> SeriesSource:
     """Find a series' unit from its column's name, its cells, any column of units and the titles above."""
     name, symbol = header.names[columns[0]], _unit_symbol(table, header, columns[0])
-    texts, titles = [name, symbol], table.titles(header)
+    titles = table.titles(header)
+    texts = [name, symbol]
     if series in PRICES:
         texts += _unit_cells(table, header, *(("currency", "unit") if alone else ("currency",)))
         texts += [title for title in titles if parse_currency(title) and _is_price_title(title)]

@@ -30,7 +30,8 @@ def _table_rows(entry: Entry, table: RawTable, layout: GridLayout) -> list[Row]:
     names, under_header = layout.header.names, True
     rows: list[Row] = []
     needed = 1 + max(*layout.times.indexes, *(source.columns[0] for source in layout.sources.values()))
-    stamp, is_open_meteo = layout.times.stamp[0], layout.utc_offset_s is not None
+    is_open_meteo = layout.utc_offset_s is not None
+    stamp = layout.times.stamp[0]
     time_name = _without_unit(names[stamp])
     for row in table.rows(layout.header):
         entry.rows_read += 1
