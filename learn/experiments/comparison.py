@@ -16,8 +16,8 @@ from flexdata.core.errors import FlexdataError, require_range, whole
 from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import REFERENCES
-from flexdata.learn.experiments.learning_loop import training_config
-from flexdata.learn.experiments.trials import Experiment, TrainingConfig, feeder_count, run_experiments
+from flexdata.learn.experiments.learning_loop import TrainingConfig, training_config
+from flexdata.learn.experiments.trials import Experiment, feeder_count, run_experiments
 from flexdata.learn.inputs.generated import first_and_last, read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results.runs import (
