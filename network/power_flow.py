@@ -7,16 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import power_grid_model as pgm
 from numpy.typing import ArrayLike
-from power_grid_model import (
-    BranchSide,
-    ComponentType,
-    DatasetType,
-    LoadGenType,
-    PowerGridModel,
-    WindingType,
-    initialize_array,
-)
+from power_grid_model import ComponentType
 
 from flexdata.core.days import Bools, Floats
 from flexdata.core.errors import FlexdataError
@@ -143,7 +136,7 @@ def _magnetising_siemens(feeder: LvFeeder) -> complex:
 
 def _grid_model(
     feeder: LvFeeder, cables: list[Cable], node: dict[str, int], loads: ArrayLike
-) -> PowerGridModel:
+) -> pgm.PowerGridModel:
     """The solver's model, in SI units. The busbar is node 0, and the grid is the last node."""
     substation, grid = feeder.substation, len(node)
     source_v, rating_va = 1000 * substation.source_kv, 1000 * substation.rating_kva
@@ -154,8 +147,11 @@ def _grid_model(
     parts: dict[ComponentType, Any] = {}
 
     def add(kind: ComponentType, count: int, **columns: ArrayLike) -> None:
-        part = initialize_array(DatasetType.input, kind, count)
+        """Add `count` components of one kind, all in service."""
+        part = pgm.initialize_array(pgm.DatasetType.input, kind, count)
         part["id"] = sum(map(len, parts.values())) + np.arange(count)
+        for switch in {"status", "from_status", "to_status"}.intersection(part.dtype.names or ()):
+            part[switch] = 1
         for name, values in columns.items():
             part[name] = values
         parts[kind] = part
@@ -165,7 +161,6 @@ def _grid_model(
         ComponentType.source,
         1,
         node=grid,
-        status=1,
         u_ref=substation.source_pu,
         sk=source_v**2 / abs(source_ohm),
         rx_ratio=source_ohm.real / source_ohm.imag,
@@ -180,23 +175,13 @@ def _grid_model(
         sn=rating_va,
         uk=abs(substation.impedance_pu),
         pk=substation.impedance_pu.real * rating_va,
-        winding_from=WindingType.delta,
-        winding_to=WindingType.wye_n,
+        winding_from=pgm.WindingType.delta,
+        winding_to=pgm.WindingType.wye_n,
         clock=1,
-        tap_side=BranchSide.from_side,
-        **dict.fromkeys(("from_status", "to_status"), 1),
+        tap_side=pgm.BranchSide.from_side,
         **dict.fromkeys(("i0", "p0", "tap_pos", "tap_min", "tap_max", "tap_size"), 0),
     )
-    add(
-        ComponentType.shunt,
-        1,
-        node=0,
-        status=1,
-        g1=siemens.real,
-        b1=siemens.imag,
-        g0=siemens.real,
-        b0=siemens.imag,
-    )
+    add(ComponentType.shunt, 1, node=0, g1=siemens.real, b1=siemens.imag, g0=siemens.real, b0=siemens.imag)
     add(
         ComponentType.line,
         len(cables),
@@ -208,11 +193,10 @@ def _grid_model(
         x0=z0_ohm.imag,
         c1=[cable.c1_farad for cable in cables],
         c0=[cable.c0_farad for cable in cables],
-        **dict.fromkeys(("from_status", "to_status"), 1),
         **dict.fromkeys(("tan1", "tan0"), 0),
     )
-    add(ComponentType.asym_load, np.size(loads), node=loads, status=1, type=LoadGenType.const_power)
-    return PowerGridModel(parts, system_frequency=feeder.frequency_hz)
+    add(ComponentType.asym_load, np.size(loads), node=loads, type=pgm.LoadGenType.const_power)
+    return pgm.PowerGridModel(parts, system_frequency=feeder.frequency_hz)
 
 
 def reduce_cables(cables: Sequence[Cable], busbar: str, loaded: Collection[str]) -> list[Cable]:

@@ -93,14 +93,11 @@ def _numbers(column: str) -> pl.Expr:
 def _refuse_bad_values(rows: pl.DataFrame, name: str) -> None:
     if rows.is_empty():
         raise FlexdataError(f"{name} has no rows.")
-    rules = {
-        column: (
-            rows[column].is_between(0, most) & (rows[column] % 1 == 0),
-            f"a whole number from 0 to {most:,}",
-        )
-        for column, most in _MAX_VALUES.items()
-    }
-    rules["minute"] = (rows["minute"] % _MAX_VALUES["minute"] == 0) & rules["minute"][0], "0 or 30"
+    rules = {}
+    for column, most in _MAX_VALUES.items():
+        in_range = rows[column].is_between(0, most) & (rows[column] % 1 == 0)
+        rules[column] = in_range, f"a whole number from 0 to {most:,}"
+    rules["minute"] = (rows["minute"] == 0) | (rows["minute"] == _MAX_VALUES["minute"]), "0 or 30"
     rules["import_kwh"] = rows["import_kwh"].is_finite(), "a number"
     for column, (good, wanted) in rules.items():
         if len(bad := (~good.fill_null(value=False)).arg_true()):

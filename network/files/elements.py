@@ -26,9 +26,8 @@ _METRES = {
     "mm": 1e-3,
 }
 _BY_MATRIX = ("rmatrix", "xmatrix", "cmatrix", "geometry", "spacing", "wires", "cncables", "tscables")
-_SEQUENCE = ("r1", "x1", "r0", "x0", "c1", "c0")
-# Ohms and nanofarads for a unit of length, and the earth's part in them.
-_DEFAULTS = {"r1": 0.058, "x1": 0.1206, "r0": 0.1784, "x0": 0.4047, "c1": 3.4, "c0": 1.6}
+# Default ohms and nanofarads for a unit of length, and the earth's part in them.
+_SEQUENCE = {"r1": 0.058, "x1": 0.1206, "r0": 0.1784, "x0": 0.4047, "c1": 3.4, "c0": 1.6}
 _EARTH = {"rg": 0.01805, "xg": 0.155081, "rho": 100.0}
 _SWITCH = {"r1": 1.0, "x1": 1.0, "r0": 1.0, "x0": 1.0, "c1": 1.1, "c0": 1.0}
 
@@ -118,7 +117,7 @@ class _Conductors(Element):
 
     def __init__(self, name: str, where: str, base_hz: float) -> None:
         super().__init__(name, where, base_hz)
-        self.values = _DEFAULTS | _EARTH
+        self.values = _SEQUENCE | _EARTH
 
     def set_property(self, name: str, value: str) -> None:
         if name in self.values:

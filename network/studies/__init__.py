@@ -1,1 +1,1 @@
-"""Studies that play controllers on a feeder's own homes, and keep their results for the report."""
+"""Studies that simulate controllers on a feeder's own homes, and keep their results for the report."""

@@ -155,14 +155,30 @@ def study_season(
     equipment = _equipment_text(equipped)
     check = partial(breached_limit, PowerFlow(street.feeder, len(equipped)), weeks=weeks)
     unequipped_kw = street.days.load_kwh.T / street.days.clock.step_h
-    capacities, equipped_kw = [], {}
+    unequipped = street.homes(_UNEQUIPPED)
+    equipped_kw: dict[str, Floats] = {}
+    # All placements share some masks, such as the empty street and the full one.
+    limits: dict[tuple[str, bytes], str | None] = {}
+
+    def import_kw(runner: Runner, mask: Bools) -> Floats:
+        coupled = runner.strategy.name == "optimal" or street.scenario.network.dimming
+        if coupled and mask.any() and not mask.all():
+            return street.import_kw(street.rollouts(runner, np.where(mask, equipped, unequipped)))
+        # A home that decides alone does the same whoever else is equipped.
+        return np.where(mask, equipped_kw[runner.strategy.name], unequipped_kw)
+
+    def limit_with(runner: Runner, mask: Bools) -> str | None:
+        if (key := (runner.strategy.name, mask.tobytes())) not in limits:
+            limits[key] = check(import_kw(runner, mask))
+        return limits[key]
+
+    capacities = []
     for runner in runners:
         name, filled = runner.strategy.name, list[tuple[int, str]]()
         progress(f"{name}: {equipment}", 0, len(orders))
-        equipped_kw[name] = street.import_kw(street.play(runner, equipped))
-        limit_with = _limit_finder(street, runner, equipped, (equipped_kw[name], unequipped_kw), check)
+        equipped_kw[name] = street.import_kw(street.rollouts(runner, equipped))
         for order in orders:
-            filled.append(search_capacity(limit_with, order))
+            filled.append(search_capacity(partial(limit_with, runner), order))
             progress(f"{name}: {equipment}", len(filled), len(orders))
         capacities.append(summarise_placements(name, equipment, filled, len(equipped)))
     notices = [
@@ -174,33 +190,6 @@ def study_season(
     if limit := check(unequipped_kw):
         notices.append(_zero_share_notice(limit, equipment, street.feeder.substation.source_pu))
     return SeasonResult(street, tuple(capacities), unequipped_kw, equipped_kw, tuple(notices))
-
-
-def _limit_finder(
-    street: FeederStreet,
-    runner: Runner,
-    equipped: Records,
-    all_or_none_kw: tuple[Floats, Floats],
-    check: Callable[[Floats], str | None],
-) -> Callable[[Bools], str | None]:
-    """A function from a mask of the equipped homes to the limit that is then breached, or None."""
-    coupled = runner.strategy.name == "optimal" or street.scenario.network.dimming
-    unequipped = street.homes(_UNEQUIPPED)
-    # All placements share some masks, such as the empty street and the full one.
-    cache: dict[bytes, str | None] = {}
-
-    def import_kw(mask: Bools) -> Floats:
-        if coupled and mask.any() and not mask.all():
-            return street.import_kw(street.play(runner, np.where(mask, equipped, unequipped)))
-        # A home that decides alone does the same whoever else is equipped.
-        return np.where(mask, *all_or_none_kw)
-
-    def limit_with(mask: Bools) -> str | None:
-        if (key := mask.tobytes()) not in cache:
-            cache[key] = check(import_kw(mask))
-        return cache[key]
-
-    return limit_with
 
 
 def _equipment_text(homes: Records) -> str:

@@ -1,6 +1,6 @@
-"""`network` with a controller: play it in the feeder's own homes, and solve what they import."""
+"""`network` with a controller: simulate it in the feeder's own homes, and solve what they import."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -8,7 +8,7 @@ from flexdata.core.compiling import Records
 from flexdata.core.files import PathLike, refuse_overwrite
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.custom import OwnController
-from flexdata.learn.experiments.evaluation import Runner, choose_runner, generated_set
+from flexdata.learn.experiments.evaluation import choose_runner, generated_set
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.results.traces import trace_frame, trace_writer
 from flexdata.learn.scenario.files import ScenarioLike
@@ -37,7 +37,7 @@ def check_controller(
     save_trace: PathLike | None = None,
     progress: Progress = silent,
 ) -> NetworkCheck:
-    """Play one of `controller`, `run` and `policy` with a home at each of a feeder's loads, on its phase.
+    """Simulate one of `controller`, `run` and `policy` with a home at each of a feeder's loads, on its phase.
 
     The households and dates are those that `evaluate` would use. The result is kept for the report.
 
@@ -52,14 +52,14 @@ def check_controller(
         cable_amps: The rating of each cable that leaves the substation, in place of the feeder's own.
         scenario: Anything that `load_scenario` takes. By default the policy's own, or else uk-street.
         changes: Settings to change in the scenario, such as `{"network.dimming": True}`.
-        days: How many days to play. By default, each held-out date once.
+        days: How many days to simulate. By default, each held-out date once.
         start: The first date of the window of grid data.
         end: The last one.
         whole_window: Use all its dates, not only the held-out ones.
         seed: Chooses the households.
         out: A CSV or Parquet file for each home's voltage at each step.
         save_trace: A CSV or Parquet file for every decision, as `evaluate` writes them.
-        progress: Told of the days played and the steps solved.
+        progress: Told of the days simulated and the steps solved.
 
     Returns:
         The voltages, loadings and losses.
@@ -73,13 +73,12 @@ def check_controller(
     origin = read_origin(warehouse, "network", run, seed)
     street = FeederStreet(cables, scored.scenario, scored.days_of(range(homes)), scored.lengths)
 
-    runs = _play(street, runner, progress)
+    rollouts: Iterable[tuple[Episode, Records]] = street.rollouts(runner, street.homes(), progress)
     if save_trace is not None:
-        played = list(runs)
+        rollouts = list(rollouts)
         with trace_writer(save_trace) as write:
-            write(trace_frame(played, street.days))
-        runs = iter(played)
-    check = check_imports(cables, street.dated(street.import_kw(runs)), progress)
+            write(trace_frame(rollouts, street.days))
+    check = check_imports(cables, street.dated(street.import_kw(rollouts)), progress)
     write_voltages(check, out)
     name = runner.strategy.name
     notices = (
@@ -90,9 +89,3 @@ def check_controller(
         *store_study(warehouse, origin, street, {name: check}),
     )
     return replace(check, controller=name, scenario=chosen.name, dates=scored.dates, notices=notices)
-
-
-def _play(street: FeederStreet, runner: Runner, progress: Progress) -> Iterator[tuple[Episode, Records]]:
-    for done, played in enumerate(street.play(runner, street.homes()), start=1):
-        progress("Days", sum(street.lengths[:done]), street.days.days)
-        yield played

@@ -106,8 +106,8 @@ def hosting_capacity(
     """Find the largest share of homes that can be equipped while the limits hold in 99% of steps.
 
     An equipped home has the scenario's car and heat pump, or else its PV, and any home battery. The other
-    homes draw only their household load. Each week is played and judged alone, so more weeks never give a
-    larger share. The result is kept for the report.
+    homes draw only their household load. Each week is simulated and judged alone, so more weeks never give
+    a larger share. The result is kept for the report.
 
     Args:
         warehouse: Holds the fitted days, the grid data and any run.
@@ -133,7 +133,7 @@ def hosting_capacity(
     weeks = whole("weeks", weeks, 1, _MAX_WEEKS)
     placements = whole("placements", placements, 1, _MAX_PLACEMENTS)
     seed = whole("seed", seed, 0, MAX_SEED)
-    runners = _players(warehouse, controllers, run, policy)
+    runners = _runners(warehouse, controllers, run, policy)
     chosen = runners[-1].scenario(scenario, changes, DEFAULT_PRESET)
     chosen, cables = place_on_feeder(chosen, feeder, source_pu, cable_amps)
     with reading(warehouse) as con:
@@ -179,7 +179,7 @@ def hosting_capacity(
     )
 
 
-def _players(
+def _runners(
     warehouse: PathLike, controllers: Sequence[str], run: int | str | None, policy: PathLike | None
 ) -> list[Runner]:
     """The controllers to study, with any policy last. Its strategy may be named among them too."""
@@ -202,7 +202,7 @@ def _street(
 ) -> FeederStreet:
     """Generate the feeder's households for these weeks. No policy was trained on them.
 
-    Each week is generated and played afresh, so it is the same whichever other weeks are studied.
+    Each week is generated and simulated afresh, so it is the same whichever other weeks are studied.
     """
     source, homes = inputs.held_out(seed, whole_window=True), range(len(feeder.points))
     grids = [stress.grid.take(week) for week in np.split(np.arange(len(stress.grid)), len(stress.spans))]

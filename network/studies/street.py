@@ -9,6 +9,7 @@ import polars as pl
 
 from flexdata.core.compiling import Records
 from flexdata.core.days import Days, Floats
+from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.agent import rollout
 from flexdata.learn.experiments.evaluation import Runner
 from flexdata.learn.household.episode import Episode, episodes
@@ -22,7 +23,7 @@ from flexdata.network.power_flow import IMPORT_POWER_FACTOR, PowerFlow
 from flexdata.network.traces import HomeImports
 
 DEFAULT_PRESET = "uk-street"
-# The most that `street.homes_per_feeder` takes. A larger feeder is still played whole.
+# The most that `street.homes_per_feeder` takes. A larger feeder is still simulated whole.
 _MAX_HOMES = 500
 # A load on the busiest phase that any feeder can carry.
 _PROBE_KW = 1.0
@@ -30,7 +31,7 @@ _PROBE_KW = 1.0
 
 @dataclass(frozen=True, eq=False)
 class FeederStreet:
-    """`days` has a home for each service point of the feeder, and is cut into runs of `lengths` days."""
+    """`days` has a home for each service point of the feeder, and is cut into episodes of `lengths` days."""
 
     feeder: LvFeeder
     scenario: Scenario
@@ -43,14 +44,17 @@ class FeederStreet:
         homes["phase"] = self.feeder.phases
         return homes
 
-    def play(self, runner: Runner, homes: Records) -> Iterator[tuple[Episode, Records]]:
-        """Each run, with the STEP rows of these HOME rows under `runner`."""
-        for episode in episodes(self.scenario, homes, self.days, self.lengths):
+    def rollouts(
+        self, runner: Runner, homes: Records, progress: Progress = silent
+    ) -> Iterator[tuple[Episode, Records]]:
+        """Each episode, with the STEP rows of these HOME rows under `runner`."""
+        for done, episode in enumerate(episodes(self.scenario, homes, self.days, self.lengths), start=1):
             yield episode, rollout(runner.agent, episode)
+            progress("Days", sum(self.lengths[:done]), self.days.days)
 
-    def import_kw(self, runs: Iterable[tuple[Episode, Records]]) -> Floats:
-        """The (steps, homes) imports in kW of the runs that `play` gave."""
-        kwh: Floats = np.concatenate([steps["import_kwh"][1:].copy() for _, steps in runs])
+    def import_kw(self, rollouts: Iterable[tuple[Episode, Records]]) -> Floats:
+        """The (steps, homes) imports in kW of these rollouts."""
+        kwh: Floats = np.concatenate([steps["import_kwh"][1:].copy() for _, steps in rollouts])
         return kwh / self.days.clock.step_h
 
     def dated(self, import_kw: Floats) -> HomeImports:
@@ -73,10 +77,8 @@ def place_on_feeder(
 
 def limit_notices(scenario: Scenario, feeder: LvFeeder, runners: Iterable[Runner]) -> Iterator[str]:
     """A warning if some controller keeps to the scenario's limit on a phase, and the feeder's is lower."""
-    uses_limit = scenario.network.dimming or any(
-        one.policy or one.strategy.name == "optimal" for one in runners
-    )
-    if not (scenario.assumptions.network_limits and uses_limit):
+    aims_at_limit = any(one.policy or one.strategy.name == "optimal" for one in runners)
+    if not (scenario.assumptions.network_limits and (aims_at_limit or scenario.network.dimming)):
         return
     phase_homes = math.ceil(len(feeder.points) / PHASES)
     allowed_kw, safe_kw = scenario.network.phase_kw_per_home * phase_homes, safe_phase_kw(feeder)
