@@ -83,7 +83,7 @@ def write_report(
 def build_sections(contents: Contents, progress: Progress = silent) -> list[Section]:
     """The page's sections in order: the summary, the detailed results, and then the data and the method."""
     trial = contents.trial
-    data_sections = [network.section(contents.network)] if contents.network else []
+    data_sections = [network.section(contents.network, contents.hosting)] if contents.network else []
     if contents.coverage:
         data_sections.append(coverage.section(contents))
     if trial:

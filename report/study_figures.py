@@ -1,7 +1,6 @@
 """`figures`: a study as the paper shows it, each figure as a PDF beside the CSV of its numbers."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from flexdata.learn.results.runs import collect_pending
 from flexdata.learn.results.studies import value_text
 from flexdata.report.drawing.blocks import Chart, Panel
 from flexdata.report.drawing.palette import INK, SeriesStyle
-from flexdata.report.drawing.plots import ROW_IN, SAVING_LABEL, axis_limits, label_rows
+from flexdata.report.drawing.plots import ROW_IN, SAVING_LABEL, axis_limits, label_bar, label_rows
 from flexdata.report.drawing.rendering import chart_files, write_files
 from flexdata.report.formatting import counted, full_name, number
 from flexdata.report.sections.study import homes_chart, sweep_chart
@@ -135,23 +134,20 @@ def _cost_panel(title: str, label: str, rows: pl.DataFrame, figure: str, study: 
     totals = ", ".join(
         f"{name} {number(total, 1)}" for name, total in zip(names, parts.sum_horizontal(), strict=True)
     )
-    legend = [
-        (name, SeriesStyle(colour, area=True))
-        for name, colour in map(_PART_STYLES.__getitem__, parts.columns)
-    ]
-    draw = partial(_stacked_bars, names, parts, label)
+    styles = [_PART_STYLES[part] for part in parts.columns]
+    legend = [(name, SeriesStyle(colour, area=True)) for name, colour in styles]
+
+    def draw(axes: Axes) -> None:
+        ys, (left, right) = np.arange(len(names)), np.zeros((2, len(names)))
+        for part in parts.columns:
+            values = parts[part].to_numpy()
+            axes.barh(ys, values, 0.7, np.where(values < 0, left, right), color=_PART_STYLES[part][1])
+            left, right = left + np.minimum(values, 0), right + np.maximum(values, 0)
+        axes.plot(left + right, ys, "o", color="white", markeredgecolor=INK, markeredgewidth=0.8)
+        for y, (total, end) in enumerate(zip(left + right, right, strict=True)):
+            label_bar(axes, number(total, 1), (end, y), gap_pt=5)
+        least, most = axis_limits(left, right, margin=0.02)
+        axes.set_xlim(least, most + 0.2 * (most - least))
+        label_rows(axes, names, label)
+
     return Panel(title, f"{label}: {totals}.", draw, study.synthetic, legend, (ROW_IN * len(names),), 1.1)
-
-
-def _stacked_bars(names: list[str], parts: pl.DataFrame, label: str, axes: Axes) -> None:
-    rows, (left, right) = np.arange(len(names)), np.zeros((2, len(names)))
-    for part in parts.columns:
-        values = parts[part].to_numpy()
-        axes.barh(rows, values, 0.7, np.where(values < 0, left, right), color=_PART_STYLES[part][1])
-        left, right = left + np.minimum(values, 0), right + np.maximum(values, 0)
-    axes.plot(left + right, rows, "o", color="white", markeredgecolor=INK, markeredgewidth=0.8)
-    for row, total, end in zip(rows, left + right, right, strict=True):
-        axes.annotate(number(total, 1), (end, row), (5, 0), textcoords="offset points", va="center", size=8.5)
-    least, most = axis_limits(left, right, margin=0.02)
-    axes.set_xlim(least, most + 0.2 * (most - least))
-    label_rows(axes, names, label)

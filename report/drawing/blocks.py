@@ -52,10 +52,6 @@ class Chart:
     def synthetic(self) -> tuple[str, ...]:
         return tuple(sorted({kind for panel in self.panels for kind in panel.synthetic}))
 
-    @property
-    def columns(self) -> int:
-        return {1: 1, 2: 2, 4: 2}.get(len(self.panels), 3)
-
 
 @dataclass(frozen=True)
 class Table:

@@ -1,8 +1,7 @@
 """The few kinds of plot that the sections share."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.days import Floats
-from flexdata.report.drawing.blocks import Panel
-from flexdata.report.drawing.palette import INK, MUTED, STYLES, SeriesStyle
+from flexdata.report.drawing.palette import INK, MUTED, SeriesStyle
 from flexdata.report.formatting import number
 
 SAVING_LABEL = "Saving, p per home-hour"
@@ -76,45 +74,8 @@ def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
 
 
-def bar_panel(
-    title: str,
-    label: str,
-    values: dict[str, float],
-    format_value: Callable[[float], str],
-    synthetic: tuple[str, ...],
-) -> Panel:
-    """A bar for each controller, with its value written at the end."""
-    alt = f"Bar chart. {title}, {label}: " + ", ".join(
-        f"{name} {format_value(v)}" for name, v in values.items()
-    )
-    colours = [STYLES[name].colour for name in values]
-    draw = partial(
-        draw_bars, label, values, colours, format_value, axis_limits(list(values.values()), margin=0)
-    )
-    return Panel(title, alt, draw, synthetic, heights_in=(ROW_IN * len(values),))
-
-
-def draw_bars(
-    label: str,
-    values: dict[str, float],
-    colours: Sequence[str],
-    format_value: Callable[[float], str],
-    limits: tuple[float, float],
-    axes: Axes,
-) -> None:
-    """Draw a named bar for each value. `format_value` formats it, and `label` is that of the x axis."""
-    axes.barh(range(len(values)), list(values.values()), 0.66, color=colours)
-    for row, value in enumerate(values.values()):
-        axes.annotate(
-            format_value(value),
-            (max(value, 0), row),
-            (3, 0),
-            textcoords="offset points",
-            va="center",
-            size=8.5,
-        )
-    axes.set_xlim(limits[0], limits[1] + 0.25 * (limits[1] - limits[0] or 1))
-    label_rows(axes, list(values), label)
+def label_bar(axes: Axes, text: str, end: tuple[float, float], gap_pt: int = 3) -> None:
+    axes.annotate(text, end, (gap_pt, 0), textcoords="offset points", va="center", size=8.5)
 
 
 def label_rows(axes: Axes, names: Sequence[str], label: str) -> None:

@@ -98,10 +98,9 @@ def panel_figure(panel: Panel, labelled: bool) -> Figure:
 
 def chart_figure(chart: Chart) -> Figure:
     """A whole chart as one figure, with its title, its footnote and any stale or synthetic warning."""
-    width_in = chart.columns * PANEL_WIDTH_IN
-    rows = [
-        chart.panels[first : first + chart.columns] for first in range(0, len(chart.panels), chart.columns)
-    ]
+    columns = {1: 1, 2: 2, 4: 2}.get(len(chart.panels), 3)
+    width_in = columns * PANEL_WIDTH_IN
+    rows = [chart.panels[first : first + columns] for first in range(0, len(chart.panels), columns)]
     heights_in = [max(map(_height_in, row)) for row in rows]
     heading = textwrap.wrap(chart.title, int(width_in * 10))
     notes = [(chart.footnote, MUTED)]
@@ -158,20 +157,16 @@ def _draw_panel(figure: Figure, panel: Panel, left_in: float, top_in: float) -> 
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
     for axes in stack:
-        box = axes.get_position()
-        axes.yaxis.set_label_coords(
-            (left_in + _EDGE_IN) / width_in, (box.y0 + box.y1) / 2, figure.transFigure
-        )
+        middle = axes.get_position().intervaly.mean()
+        axes.yaxis.set_label_coords((left_in + _EDGE_IN) / width_in, middle, figure.transFigure)
         axes.yaxis.label.set_verticalalignment("top")
     if panel.legend:
+        below_plots = (left_in + PANEL_WIDTH_IN / 2) / width_in, 1 - (down_in + _X_LABEL_IN) / height_in
         figure.legend(
             [_legend_handle(style) for _, style in panel.legend],
             [label for label, _ in panel.legend],
             loc="upper center",
-            bbox_to_anchor=(
-                (left_in + PANEL_WIDTH_IN / 2) / width_in,
-                1 - (down_in + _X_LABEL_IN) / height_in,
-            ),
+            bbox_to_anchor=below_plots,
             ncols=_legend_columns(panel),
             borderaxespad=0,
             borderpad=0,

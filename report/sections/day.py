@@ -51,41 +51,34 @@ def _feeder_panel(day: ExampleDay, name: str, flows_kw: Floats, limits: tuple[fl
         over = overload_text(float(overload_kwh(flows_kw, day.limit_kw, day.clock).sum()))
         subtitle += ", within the limit" if over == "0" else f", {over} kWh over the limit"
     alt = f"The load on the cable through the day under {name}. {subtitle}."
-    draw = partial(_draw_feeder, day, flows_kw, SeriesStyle(STYLES[name].colour), limits)
+    colour = STYLES[name].colour
+
+    def draw(axes: Axes, strip: Axes) -> None:
+        edges = step_edges(len(flows_kw))
+        for sign in (1, -1):
+            kw = np.maximum((sign * flows_kw).max(axis=1), 0)
+            axes.stairs(sign * kw, edges, fill=True, color=colour, alpha=0.25)
+            axes.stairs(np.where(kw > 0, sign * kw, np.nan), edges, color=colour, linewidth=1.2, zorder=2)
+            if day.limit_kw is not None:
+                axes.axhline(sign * day.limit_kw, linewidth=1, **OVERLOAD.line_kwargs())
+                base = sign * day.limit_kw
+                tops = sign * np.maximum(kw, day.limit_kw)
+                axes.stairs(tops, edges, baseline=base, fill=True, color=OVERLOAD.colour, zorder=3)
+        if day.limit_kw is not None:
+            label, corner = f"limit, {significant(day.limit_kw, 2)} kW", (edges[-1], day.limit_kw)
+            axes.annotate(
+                label, corner, (0, 3), textcoords="offset points", ha="right", color=OVERLOAD.colour, size=8
+            )
+        zero_line(axes)
+        label_hours(axes, day.first_hour)
+        label_y(axes, "Import, kW" if day.limit_kw is None else "Busiest phase, kW", limits)
+        _draw_price(day, strip)
+        axes.tick_params(bottom=False)
+        axes.spines["bottom"].set_visible(False)
+
     return Panel(
         short_label(name), alt, draw, day.synthetic, (), _FEEDER_HEIGHTS_IN, left_in=0.62, subtitle=subtitle
     )
-
-
-def _draw_feeder(
-    day: ExampleDay,
-    flows_kw: Floats,
-    style: SeriesStyle,
-    limits: tuple[float, float],
-    axes: Axes,
-    strip: Axes,
-) -> None:
-    edges = step_edges(len(flows_kw))
-    for sign in (1, -1):
-        kw = np.maximum((sign * flows_kw).max(axis=1), 0)
-        axes.stairs(sign * kw, edges, fill=True, color=style.colour, alpha=0.25, linewidth=0)
-        axes.stairs(np.where(kw > 0, sign * kw, np.nan), edges, color=style.colour, linewidth=1.2, zorder=2)
-        if day.limit_kw is not None:
-            axes.axhline(sign * day.limit_kw, linewidth=1, **OVERLOAD.line_kwargs())
-            over = sign * np.maximum(kw, day.limit_kw)
-            base = sign * day.limit_kw
-            axes.stairs(over, edges, baseline=base, fill=True, color=OVERLOAD.colour, linewidth=0, zorder=3)
-    if day.limit_kw is not None:
-        label, corner = f"limit, {significant(day.limit_kw, 2)} kW", (edges[-1], day.limit_kw)
-        axes.annotate(
-            label, corner, (0, 3), textcoords="offset points", ha="right", color=OVERLOAD.colour, size=8
-        )
-    zero_line(axes)
-    label_hours(axes, day.first_hour)
-    label_y(axes, "Import, kW" if day.limit_kw is None else "Busiest phase, kW", limits)
-    _draw_price(day, strip)
-    axes.tick_params(bottom=False)
-    axes.spines["bottom"].set_visible(False)
 
 
 def _draw_price(day: ExampleDay, axes: Axes) -> None:

@@ -56,16 +56,14 @@ def clusters_section(contents: Contents) -> Section:
 
 
 def _profile_charts(contents: Contents, features: Stage) -> Iterator[Chart]:
-    panels = list(_profile_panels(contents, features))
-    weekends = [panel for panel in panels if "weekend" in panel.title]
-    others = [panel for panel in panels if panel not in weekends]
+    panels = sorted(_profile_panels(contents, features), key=lambda panel: "weekend" in panel.title)
     caption = (
         "Load and travel days are clustered by shape, and PV days by month (up to six are drawn). Each line "
         "is a group's mean shape; a legend gives each cluster's share of the days and its mean daily total."
     )
     if panels:
         title = "The shapes of a day"
-        yield Chart("cluster-profiles", title, caption, others + weekends, stale=features.stale, on_page=3)
+        yield Chart("cluster-profiles", title, caption, panels, stale=features.stale, on_page=3)
 
 
 def _profile_panels(contents: Contents, stage: Stage) -> Iterator[Panel]:
@@ -214,7 +212,10 @@ def _validation_blocks(contents: Contents) -> Iterator[Block]:
         yield Note(
             f"For {kinds_text(stage.synthetic)}, the “real” days are themselves synthetic.", "synthetic"
         )
-    yield from _misses_text(figures)
+    misses = figures.filter(_BEYOND_NOISE).group_by("kind", maintain_order=True)
+    if by_kind := misses.agg(pl.col("label").str.split(",").list.first()).rows():
+        listed = "; ".join(f"for {KIND_NAMES[kind]}, {join_words(labels)}" for kind, labels in by_kind)
+        yield f"They are further on these: {listed}."
     panels = []
     for curve, (title, label) in _CURVES.items():
         for kind, name in KIND_TITLES.items():
@@ -244,18 +245,6 @@ def _validation_blocks(contents: Contents) -> Iterator[Block]:
     headers = ["Data", "Measure", "Generated", "Held out", "Gap", "Gap between the halves"]
     yield Table("The gaps in numbers", headers, cells, folded=True)
     yield from _notices(contents, "validate")
-
-
-def _misses_text(figures: pl.DataFrame) -> Iterator[str]:
-    by_kind = (
-        figures.filter(_BEYOND_NOISE)
-        .group_by("kind", maintain_order=True)
-        .agg(pl.col("label").str.split(",").list.first())
-    )
-    if misses := "; ".join(
-        f"for {KIND_NAMES[kind]}, {join_words(labels)}" for kind, labels in by_kind.rows()
-    ):
-        yield f"They are further on these: {misses}."
 
 
 def _draw_curve(rows: pl.DataFrame, curve: str, label: str, axes: Axes) -> None:

@@ -23,7 +23,7 @@ from flexdata.report.formatting import (
     scenario_text,
     truncate,
 )
-from flexdata.report.stored.network import StoredFeederStudy, StoredNetwork
+from flexdata.report.stored.network import StoredFeederStudy
 
 _LEGAL_RANGE = f"{LOWEST_LEGAL_V:g} to {HIGHEST_LEGAL_V:g} V"
 # From the mildest voltage to the worst. They darken in order, so they also read in grey.
@@ -33,9 +33,8 @@ _SUBSTATION = SeriesStyle("#0072b2", (0.0, 1.0), "s")
 _ILLEGAL = SeriesStyle(MUTED, (0.0, 1.0), "X")
 
 
-def section(stored: StoredNetwork) -> Section:
+def section(latest: StoredFeederStudy, hosting: StoredFeederStudy | None) -> Section:
     """The latest hosting capacity, with the map and worst days of whichever command ran last."""
-    latest, hosting = stored.latest, stored.hosting
     blocks: list[Block] = [
         "A feeder is the low-voltage cable that a street shares. Its voltages and currents are solved here "
         f"for each step, on all three phases. The law allows {_LEGAL_RANGE} at every home."
@@ -174,7 +173,7 @@ def _map_chart(study: StoredFeederStudy) -> Chart:
     ]
     legend += [("substation", _SUBSTATION), ("outside the law", _ILLEGAL)]
     panels = []
-    for name in study.controllers:
+    for name in study.checks["controller"]:
         homes = study.homes.filter(controller=name).drop_nulls()
         if len(homes):
             own = homes[f"{side}_v"].to_numpy()
@@ -211,21 +210,7 @@ def _draw_map(study: StoredFeederStudy, homes: pl.DataFrame, colours: Floats, ax
 
 
 def _day_chart(study: StoredFeederStudy) -> Chart:
-    days = study.worst_days
-    legal_v = [LOWEST_LEGAL_V, HIGHEST_LEGAL_V]
-    volts = plots.axis_limits(days["lowest_v"], days["highest_v"], legal_v, zero=False)
-    amps = plots.axis_limits(days["current_a"], study.checks["cable_rating_a"])
-    panels = []
-    for name, rating_a in study.checks["controller", "cable_rating_a"].rows():
-        day = days.filter(controller=name)
-        title = f"{name}: {day_text(day['date'][0])}"
-        low, high, peak = day.select(pl.min("lowest_v"), pl.max("highest_v"), pl.max("current_a")).row(0)
-        alt = (
-            f"{title}. Voltages run from {number(low, 1)} to {number(high, 1)} V, and the current peaks at "
-            f"{number(peak)} A against a rating of {number(rating_a)} A."
-        )
-        draw = partial(_draw_day, day, _style(name), rating_a, volts, amps)
-        panels.append(Panel(title, alt, draw, study.synthetic, heights_in=(1.15, 1.15)))
+    panels = [_day_panel(study, *row) for row in study.checks["controller", "cable_rating_a"].rows()]
     caption = (
         "Each controller's own worst day, which comes nearest to a limit or goes furthest past it. The band "
         "runs from the lowest home's voltage to the highest, and the current is on the busiest phase of the "
@@ -235,24 +220,31 @@ def _day_chart(study: StoredFeederStudy) -> Chart:
     return Chart("feeder-worst-day", title, caption, panels, _footnote(study), study.stale)
 
 
-def _draw_day(
-    day: pl.DataFrame,
-    style: SeriesStyle,
-    rating_a: float,
-    volts: tuple[float, float],
-    amps: tuple[float, float],
-    top: Axes,
-    bottom: Axes,
-) -> None:
-    lowest, highest, current = (day[name].to_numpy() for name in ("lowest_v", "highest_v", "current_a"))
-    edges = plots.step_edges(len(day))
-    for axes, under, over in ((top, lowest, highest), (bottom, np.zeros_like(current), current)):
-        floor, ceiling = (np.append(values, values[-1]) for values in (under, over))
-        axes.fill_between(edges, floor, ceiling, step="post", color=style.colour, alpha=0.25, linewidth=0)
-        plots.plot_steps(axes, over, style, 1.2)
-        plots.label_hours(axes)
-    plots.plot_steps(top, lowest, style, 1.2)
-    for axes, limit in ((top, LOWEST_LEGAL_V), (top, HIGHEST_LEGAL_V), (bottom, rating_a)):
-        axes.axhline(limit, linewidth=0.9, **_LIMIT.line_kwargs())
-    plots.label_y(top, "Voltage, V", volts)
-    plots.label_y(bottom, "Current, A", amps)
+def _day_panel(study: StoredFeederStudy, name: str, rating_a: float) -> Panel:
+    """One controller's worst day, on scales that all the controllers share."""
+    days, style = study.worst_days, _style(name)
+    day, legal_v = days.filter(controller=name), [LOWEST_LEGAL_V, HIGHEST_LEGAL_V]
+
+    def draw(top: Axes, bottom: Axes) -> None:
+        lowest, highest, current = (day[key].to_numpy() for key in ("lowest_v", "highest_v", "current_a"))
+        edges = plots.step_edges(len(day))
+        for axes, under, over in ((top, lowest, highest), (bottom, np.zeros_like(current), current)):
+            floor, ceiling = (np.append(values, values[-1]) for values in (under, over))
+            axes.fill_between(edges, floor, ceiling, step="post", color=style.colour, alpha=0.25, linewidth=0)
+            plots.plot_steps(axes, over, style, 1.2)
+            plots.label_hours(axes)
+        plots.plot_steps(top, lowest, style, 1.2)
+        for axes, limit in ((top, LOWEST_LEGAL_V), (top, HIGHEST_LEGAL_V), (bottom, rating_a)):
+            axes.axhline(limit, linewidth=0.9, **_LIMIT.line_kwargs())
+        volts = plots.axis_limits(days["lowest_v"], days["highest_v"], legal_v, zero=False)
+        amps = plots.axis_limits(days["current_a"], study.checks["cable_rating_a"])
+        plots.label_y(top, "Voltage, V", volts)
+        plots.label_y(bottom, "Current, A", amps)
+
+    title = f"{name}: {day_text(day['date'][0])}"
+    low, high, peak = day.select(pl.min("lowest_v"), pl.max("highest_v"), pl.max("current_a")).row(0)
+    alt = (
+        f"{title}. Voltages run from {number(low, 1)} to {number(high, 1)} V, and the current peaks at "
+        f"{number(peak)} A against a rating of {number(rating_a)} A."
+    )
+    return Panel(title, alt, draw, study.synthetic, heights_in=(1.15, 1.15))

@@ -1,13 +1,15 @@
 """Every controller's scores on the leading run's days, their caveats, and where the saving comes from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+
+from matplotlib.axes import Axes
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.learn.results.scores import Score
 from flexdata.report.drawing.blocks import Chart, Definitions, Panel, Section, Table
 from flexdata.report.drawing.palette import STYLES
-from flexdata.report.drawing.plots import ROW_IN, SAVING_LABEL, axis_limits, bar_panel, draw_bars
+from flexdata.report.drawing.plots import ROW_IN, SAVING_LABEL, axis_limits, label_bar, label_rows
 from flexdata.report.formatting import (
     full_name,
     join_words,
@@ -63,23 +65,27 @@ def section(trial: StoredTrial) -> Section:
 
 
 def _scores_chart(trial: StoredTrial) -> Chart:
-    scores, synthetic = trial.scores, trial.synthetic
+    def bars(title: str, label: str, values: dict[str, float], show: Callable[[float], str]) -> Panel:
+        alt = f"Bar chart. {title}, {label}: " + ", ".join(f"{name} {show(v)}" for name, v in values.items())
+        colours = [STYLES[name].colour for name in values]
+        draw = partial(_draw_bars, label, values, colours, show, axis_limits(list(values.values()), margin=0))
+        return Panel(title, alt, draw, trial.synthetic, heights_in=(ROW_IN * len(values),))
+
+    scores = trial.scores
     noun, daily_gbp = trial.paid_gbp_per_home_day()
-    panels = [bar_panel(noun.capitalize(), "£ a day for each home", daily_gbp, pounds, synthetic)]
+    panels = [bars(noun.capitalize(), "£ a day for each home", daily_gbp, pounds)]
     if trial.assumptions.network_limits:
         overloads = {name: score.overload_kwh or 0.0 for name, score in scores.items()}
-        panels.append(
-            bar_panel("Overload", "kWh over the cable's limit", overloads, overload_text, synthetic)
-        )
+        panels.append(bars("Overload", "kWh over the cable's limit", overloads, overload_text))
         extras = "battery wear, and a price on overload, discomfort and a car that is not ready"
     else:
         peaks = {name: score.peak_import_kw for name, score in scores.items()}
-        panels.append(bar_panel("Peak import of a feeder", "kW", peaks, significant, synthetic))
+        panels.append(bars("Peak import of a feeder", "kW", peaks, significant))
         extras = "and battery wear"
     shares = {name: 100 * s.share_of_optimum for name, s in scores.items() if s.share_of_optimum is not None}
     if shares:
         label = "% of the way from plug-in to optimal"
-        panels.append(bar_panel("Share of optimum", label, shares, lambda v: percent(v / 100), synthetic))
+        panels.append(bars("Share of optimum", label, shares, lambda v: percent(v / 100)))
     caption = (
         f"Policies aim at the whole cost: power, carbon, the cable's losses, export charges, {extras}. The "
         "share of optimum is measured on that."
@@ -87,6 +93,22 @@ def _scores_chart(trial: StoredTrial) -> Chart:
     if noun == "bill":
         caption = f"The bill is what households pay. {caption}"
     return Chart("costs", "Every controller on the same days", caption, panels, trial.footnote, trial.stale)
+
+
+def _draw_bars(
+    label: str,
+    values: dict[str, float],
+    colours: Sequence[str],
+    show: Callable[[float], str],
+    limits: tuple[float, float],
+    axes: Axes,
+) -> None:
+    """Draw a named bar for each value, and `show` the value at its end. `label` is that of the x axis."""
+    axes.barh(range(len(values)), list(values.values()), 0.66, color=colours)
+    for row, value in enumerate(values.values()):
+        label_bar(axes, show(value), (max(value, 0), row))
+    axes.set_xlim(limits[0], limits[1] + 0.25 * (limits[1] - limits[0] or 1))
+    label_rows(axes, list(values), label)
 
 
 def _scores_table(trial: StoredTrial) -> Table:
@@ -215,7 +237,12 @@ def saving_section(trial: StoredTrial) -> Section:
         for name in ("timer", own, "optimal")
     }
     limits = axis_limits(*(list(parts.values()) for parts in savings.values()), margin=0)
-    panels = [_saving_panel(trial, name, parts, limits) for name, parts in savings.items()]
+    panels, show = [], partial(number, decimals=2)
+    for name, parts in savings.items():
+        values = ", ".join(f"{part} {show(pence)}" for part, pence in parts.items())
+        alt = f"The saving of {name}, in p per home-hour: {values}"
+        draw = partial(_draw_bars, SAVING_LABEL, parts, [STYLES[name].colour], show, limits)
+        panels.append(Panel(name, alt, draw, trial.synthetic, (), (ROW_IN * len(parts),), left_in=1.05))
     caption = (
         f"The parts add up to the saving in whole cost against {baseline}, and a negative part is an extra "
         "cost. Energy and carbon include the cable's losses. Exports is the charge on them, with any "
@@ -230,12 +257,3 @@ def saving_section(trial: StoredTrial) -> Section:
         f"hour for each home. The largest difference is in {largest}."
     )
     return Section("split", "Where the saving comes from", [chart], summary)
-
-
-def _saving_panel(
-    trial: StoredTrial, name: str, parts: dict[str, float], limits: tuple[float, float]
-) -> Panel:
-    values = ", ".join(f"{part} {number(pence, 2)}" for part, pence in parts.items())
-    alt = f"The saving of {name}, in p per home-hour: {values}"
-    draw = partial(draw_bars, SAVING_LABEL, parts, [STYLES[name].colour], partial(number, decimals=2), limits)
-    return Panel(name, alt, draw, trial.synthetic, heights_in=(ROW_IN * len(parts),), left_in=1.05)

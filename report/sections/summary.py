@@ -45,7 +45,14 @@ def page_headline(contents: Contents) -> str:
 def section(contents: Contents, trial: StoredTrial, day: ExampleDay | str) -> Section:
     """The first screen. `day` is the day to draw, or the reason why there is none."""
     blocks: list[Block] = [Note(page_headline(contents), "headline"), Note(_setting_text(trial), "lede")]
-    blocks += [*_synthetic_notes(contents), *_stale_notes(trial)]
+    blocks += _synthetic_notes(contents)
+    if trial.stale:
+        text = (
+            f"Run {trial.chosen.run_id} is stale: the data or the fit has changed since it was trained. Its "
+            "scores are those of the time, and its days are drawn from the present data. Run `flexdata "
+            "train` again to renew them."
+        )
+        blocks.append(Note(text, "warning"))
     blocks += [describe_controllers(trial.headline_controllers, trial.assumptions), tiles(trial)]
     if isinstance(day, str):
         blocks.append(Note(f"The days of run {trial.chosen.run_id} cannot be played again. {day}", "warning"))
@@ -76,28 +83,13 @@ def _setting_text(trial: StoredTrial) -> str:
 
 def _synthetic_notes(contents: Contents) -> Iterator[Note]:
     trial = contents.trial
+    invented = "Synthetic inputs: the {} data is wholly or partly invented"
     if trial and trial.synthetic:
-        yield Note(
-            f"Synthetic inputs: the {kinds_text(trial.synthetic)} data is wholly or partly invented, so this "
-            "does not measure real homes.",
-            "synthetic",
-        )
+        text = invented.format(kinds_text(trial.synthetic))
+        yield Note(f"{text}, so this does not measure real homes.", "synthetic")
     elif contents.synthetic:
-        text = (
-            f"Synthetic inputs: the {kinds_text(contents.synthetic)} data is wholly or partly invented. What "
-            "rests on it is labelled."
-        )
+        text = f"{invented.format(kinds_text(contents.synthetic))}. What rests on it is labelled."
         yield Note(f"{text} These scores use none of it." if trial else text, "synthetic")
-
-
-def _stale_notes(trial: StoredTrial) -> Iterator[Note]:
-    if trial.stale:
-        yield Note(
-            f"Run {trial.chosen.run_id} is stale: the data or the fit has changed since it was trained. Its "
-            "scores are those of the time, and its days are drawn from the present data. Run `flexdata "
-            "train` again to renew them.",
-            "warning",
-        )
 
 
 def _data_counts(contents: Contents) -> Tiles:
@@ -210,10 +202,8 @@ def _cable_finding(trial: StoredTrial) -> _Finding:
     tone = _tone(own_kwh, usual_kwh)
     if own_kwh < NO_OVERLOAD_KWH:
         tone, clause = "good", "keeps the cable within its limit"
-    elif tone == "good":
-        clause = f"cuts the cable's overload from {usual} to {own} kWh"
-    elif tone == "bad":
-        clause = f"raises the cable's overload from {usual} to {own} kWh"
+    elif verb := {"good": "cuts", "bad": "raises"}.get(tone):
+        clause = f"{verb} the cable's overload from {usual} to {own} kWh"
     else:
         clause = "overloads the cable about as much"
     return _Finding(clause, Tile(f"{own} kWh", what, "Cable", tone))

@@ -10,7 +10,7 @@ from flexdata.ingest.coverage import read_coverage
 from flexdata.ingest.summary import Coverage
 from flexdata.learn.results.runs import collect_pending
 from flexdata.report.formatting import KIND_TITLES, flagged
-from flexdata.report.stored.network import StoredNetwork, read_network
+from flexdata.report.stored.network import StoredFeederStudy, read_feeder_study
 from flexdata.report.stored.runs import StoredTrial, incomparable_runs, matching_study, read_trial
 from flexdata.report.stored.study import StoredStudy, read_stored_study
 from flexdata.warehouse.connection import Connection, reading
@@ -80,7 +80,10 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a warehouse holds. `study_matches_run` says that the study has the trial's settings and dates."""
+    """What a warehouse holds. `study_matches_run` says that the study has the trial's settings and dates.
+
+    `network` is the latest feeder study of either command, and may be the same as `hosting`.
+    """
 
     coverage: tuple[Coverage, ...]
     tables: dict[str, pl.DataFrame]
@@ -89,7 +92,8 @@ class Contents:
     study: StoredStudy | None
     study_matches_run: bool
     other_runs: pl.DataFrame
-    network: StoredNetwork | None
+    network: StoredFeederStudy | None
+    hosting: StoredFeederStudy | None
 
     @property
     def synthetic_data(self) -> tuple[str, ...]:
@@ -98,7 +102,7 @@ class Contents:
     @property
     def synthetic(self) -> tuple[str, ...]:
         """The synthetic kinds of data behind anything here, including files that have since been replaced."""
-        results = (*self.stages.values(), self.trial, self.study, self.network)
+        results = (*self.stages.values(), self.trial, self.study, self.network, self.hosting)
         return tuple(sorted(set(self.synthetic_data).union(*(part.synthetic for part in results if part))))
 
     def rows(self, table: str, kind: str) -> pl.DataFrame:
@@ -115,9 +119,9 @@ def read_contents(warehouse: PathLike, run: int | str) -> Contents:
             if found := matching_study(con, trial.chosen.run_id):
                 study, matches = read_stored_study(con, found[0]), found[1]
         tables = {name: fetch_frame(con, query) for name, query in _QUERIES.items()}
-        return Contents(
-            tuple(read_coverage(con)), tables, _stages(con), trial, study, matches, others, read_network(con)
-        )
+        network, hosting = read_feeder_study(con), read_feeder_study(con, hosting=True)
+        coverage = tuple(read_coverage(con))
+        return Contents(coverage, tables, _stages(con), trial, study, matches, others, network, hosting)
 
 
 def _stages(con: Connection) -> dict[str, Stage]:

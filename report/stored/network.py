@@ -35,50 +35,22 @@ class StoredFeederStudy:
     worst_days: pl.DataFrame
     capacities: pl.DataFrame
 
-    @property
-    def controllers(self) -> list[str]:
-        return self.checks["controller"].to_list()
 
-
-@dataclass(frozen=True)
-class StoredNetwork:
-    """The `latest` study of either command, and the latest of `hosting`, which may be the same one."""
-
-    latest: StoredFeederStudy
-    hosting: StoredFeederStudy | None
-
-    @property
-    def synthetic(self) -> tuple[str, ...]:
-        return tuple(sorted({*self.latest.synthetic, *(self.hosting or self.latest).synthetic}))
-
-
-def read_network(con: Connection) -> StoredNetwork | None:
-    """The latest results of `network` and `hosting`, or None if neither has stored any."""
-    last, hosted = (
-        scalar(con, f"SELECT max(step_id) FROM {table}")
-        for table in ("network_studies", "hosting_capacities")
-    )
-    if last is None:
+def read_feeder_study(con: Connection, *, hosting: bool = False) -> StoredFeederStudy | None:
+    """The latest study of either command, or of `hosting` alone. None if there is no such study."""
+    table = "hosting_capacities" if hosting else "network_studies"
+    if (step_id := scalar(con, f"SELECT max(step_id) FROM {table}")) is None:
         return None
-    latest = _study(con, last)
-    if hosted is None:
-        return StoredNetwork(latest, None)
-    return StoredNetwork(latest, latest if hosted == last else _study(con, hosted))
-
-
-def _study(con: Connection, step_id: int) -> StoredFeederStudy:
     own = f"WHERE step_id = {step_id:d}"
     study = fetch_frame(con, f"FROM network_studies {own}").row(0, named=True)
     comparable = f"""
         SELECT controller, max(step_id) AS step_id FROM network_checks JOIN network_studies USING (step_id)
         WHERE basis = (SELECT basis FROM network_studies {own}) GROUP BY controller"""
-    rank = pl.col("controller").replace_strict(
-        {name: i for i, name in enumerate(CONTROLLER_ORDER)}, default=len(CONTROLLER_ORDER)
-    )
+    order = f"list_position({list(CONTROLLER_ORDER)}, controller) NULLS LAST, controller"
 
-    def rows(table: str) -> pl.DataFrame:
-        query = f"FROM {table} SEMI JOIN ({comparable}) USING (controller, step_id) ORDER BY {table}.rowid"
-        return fetch_frame(con, query).sort(rank, "controller", maintain_order=True)
+    def rows(name: str) -> pl.DataFrame:
+        joined = f"{name} SEMI JOIN ({comparable}) USING (controller, step_id)"
+        return fetch_frame(con, f"FROM {joined} ORDER BY {order}, {name}.rowid")
 
     named = ("feeder", "source_pu", "scenario_name", "first_date", "last_date", "days", "to_scale")
     return StoredFeederStudy(

@@ -137,15 +137,15 @@ class StoredTrial:
 def read_trial(con: Connection, run: int | str) -> StoredTrial:
     """Read a run, by its id or "latest", with the runs and references that it can be compared with."""
     run_id = leading_run(con, run)
-    columns = "trial_id, step_id, scenario, homes, seed, first_date, last_training_date, last_date, synthetic"
-    query = f"SELECT {columns}, study_id FROM runs WHERE run_id = {run_id:d}"
+    query = f"SELECT runs.*, scored_days FROM runs JOIN trials USING (trial_id) WHERE run_id = {run_id:d}"
     row = fetch_frame(con, query).row(0, named=True)
     scenario = load_scenario(json.loads(row["scenario"]))
     runs = {other: _read_run(con, other) for other in _comparable_runs(con, run_id)}
     references = con.execute(
         f"SELECT {_SCORE_COLUMNS} FROM scores WHERE trial_id = {row['trial_id']:d} AND run_id IS NULL"
     ).fetchall()
-    scores = [Score(*values) for values in references] + [one.score for one in runs.values()]
+    found = [Score(*values) for values in references] + [one.score for one in runs.values()]
+    scores = {score.strategy: score for score in found}
     try:
         inputs: Inputs | str = read_inputs(con, scenario, row["first_date"], row["last_date"])
     except FlexdataError as error:
@@ -153,10 +153,7 @@ def read_trial(con: Connection, run: int | str) -> StoredTrial:
     return StoredTrial(
         chosen=runs[run_id],
         runs=tuple(sorted(runs.values(), key=lambda one: CONTROLLER_ORDER.index(one.name))),
-        scores={
-            score.strategy: score
-            for score in sorted(scores, key=lambda one: CONTROLLER_ORDER.index(one.strategy))
-        },
+        scores={name: scores[name] for name in CONTROLLER_ORDER if name in scores},
         scenario=scenario,
         homes=row["homes"],
         seed=row["seed"],
@@ -164,7 +161,7 @@ def read_trial(con: Connection, run: int | str) -> StoredTrial:
         last_date=row["last_date"],
         synthetic=tuple(row["synthetic"]),
         stale=result_is_stale(con, row["step_id"]),
-        stored_days=scalar(con, f"SELECT scored_days FROM trials WHERE trial_id = {row['trial_id']:d}"),
+        stored_days=row["scored_days"],
         inputs=inputs,
         represents_study=run == "latest" and row["study_id"] is not None,
     )

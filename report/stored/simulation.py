@@ -15,7 +15,6 @@ from flexdata.learn.control.references import reference_steps
 from flexdata.learn.experiments.learning_loop import EvaluationSchedule, evaluation_schedule
 from flexdata.learn.household.episode import Episode
 from flexdata.learn.inputs.generated import Inputs
-from flexdata.learn.scenario.presets import Assumptions
 from flexdata.learn.strategies.policy import parse_policy
 from flexdata.report.formatting import day_text
 from flexdata.report.stored.runs import StoredTrial
@@ -34,7 +33,6 @@ class SimulatedDays:
     dates: tuple[date, ...]
     steps: dict[str, list[Records]]
     synthetic: tuple[str, ...]
-    assumptions: Assumptions
 
     @property
     def clock(self) -> Clock:
@@ -59,11 +57,8 @@ def simulate_days(trial: StoredTrial, progress: Progress) -> SimulatedDays | str
 def _simulate(trial: StoredTrial, inputs: Inputs, progress: Progress) -> SimulatedDays:
     scenario, homes, run = trial.scenario, range(trial.feeder_homes), trial.chosen
     schedule = evaluation_schedule(scenario, inputs.held_out(trial.seed))
-    spans = (
-        _last_episodes(schedule, len(homes))
-        if trial.assumptions.episodes_reset
-        else (_coldest_run(schedule),)
-    )
+    resets = trial.assumptions.episodes_reset
+    spans = _last_episodes(schedule, len(homes)) if resets else (_coldest_run(schedule),)
     schedule = replace(schedule, spans=spans, scored=len(spans))
     agent = parse_policy(run.policy_json, f"run {run.run_id}").agent
     episodes = tuple(schedule.episodes(scenario, homes))
@@ -75,7 +70,7 @@ def _simulate(trial: StoredTrial, inputs: Inputs, progress: Progress) -> Simulat
             steps[name].append(records)
         progress("Replaying days", index, len(episodes))
     synthetic = tuple(sorted({*trial.synthetic, *synthetic_kinds(inputs.files)}))
-    return SimulatedDays(episodes, tuple(schedule.scored_dates), steps, synthetic, trial.assumptions)
+    return SimulatedDays(episodes, tuple(schedule.scored_dates), steps, synthetic)
 
 
 def _last_episodes(schedule: EvaluationSchedule, homes: int) -> tuple[range, ...]:
@@ -139,7 +134,7 @@ def choose_day(simulated: SimulatedDays, names: tuple[str, ...]) -> ExampleDay:
     whole. Otherwise it is the day with the median range of price.
     """
     steps, count = simulated.clock.steps_per_day, len(simulated.dates)
-    if not simulated.assumptions.network_limits:
+    if not simulated.episodes[0].scenario.assumptions.network_limits:
         days = [_day_from(simulated, index * steps) for index in range(count)]
         return sorted(days, key=lambda day: np.ptp(day.tariff["price_gbp_per_kwh"]))[count // 2]
 
@@ -156,6 +151,7 @@ def _day_from(simulated: SimulatedDays, start: int) -> ExampleDay:
     which, first = divmod(start, len(simulated.episodes[0]))
     episode, clock = simulated.episodes[which], simulated.clock
     last = first + clock.steps_per_day
+    has_limit = episode.scenario.assumptions.network_limits
     return ExampleDay(
         date=simulated.dates[start // clock.steps_per_day],
         first_hour=int(clock.hour_of(np.asarray(first))),
@@ -165,8 +161,6 @@ def _day_from(simulated: SimulatedDays, start: int) -> ExampleDay:
         conditions=episode.conditions[first:last],
         tariff=episode.tariff[first:last],
         steps={name: steps[which][first : last + 1] for name, steps in simulated.steps.items()},
-        limit_kw=episode.terms.phase_limit_kwh / clock.step_h
-        if simulated.assumptions.network_limits
-        else None,
+        limit_kw=episode.terms.phase_limit_kwh / clock.step_h if has_limit else None,
         synthetic=simulated.synthetic,
     )

@@ -5,14 +5,14 @@ import pytest
 from flexdata.network import check_controller, hosting_capacity, typical_feeder
 from flexdata.report.drawing.blocks import Chart, Note
 from flexdata.report.sections.network import section
-from flexdata.report.stored.network import read_network
+from flexdata.report.stored.network import read_feeder_study
 from flexdata.warehouse.connection import reading
 from tests.report.reading import NAME, assert_legible, undrawn
 
 
 def stored(warehouse):
     with reading(warehouse) as con:
-        return read_network(con)
+        return read_feeder_study(con)
 
 
 @pytest.mark.slow
@@ -41,7 +41,9 @@ def test_only_controllers_on_the_same_feeder_and_days_are_drawn_together(warehou
     feeder = replace(typical_feeder(homes=2), places={})
     for name, source_pu in (("timer", 1.06), ("passive", 1), ("timer", 1.06), ("plug-in", 1.06)):
         check_controller(warehouse, controller=name, feeder=feeder, source_pu=source_pu, days=1)
-    drawn = {block.name: block for block in section(stored(warehouse)).blocks if isinstance(block, Chart)}
+    drawn = {
+        block.name: block for block in section(stored(warehouse), None).blocks if isinstance(block, Chart)
+    }
     assert [panel.title.rsplit(" ", 2)[0] for panel in drawn["feeder-map"].panels] == [
         "plug-in: highest",
         "timer: highest",
@@ -52,9 +54,9 @@ def test_only_controllers_on_the_same_feeder_and_days_are_drawn_together(warehou
 
 def test_steps_that_the_feeder_cannot_carry_are_not_hidden(warehouse):
     check = check_controller(warehouse, controller="timer", feeder={"homes": 6, "length_m": 7000}, days=2)
-    made = section(stored(warehouse))
+    made = section(stored(warehouse), None)
     (warning,) = (block.text for block in made.blocks if isinstance(block, Note) and block.kind == "warning")
     assert f"cannot carry the power of {check.unsolved_steps} step" in warning
     assert "more than can be solved" in made.summary
-    assert stored(warehouse).latest.worst_days["current_a"].has_nulls()
+    assert stored(warehouse).worst_days["current_a"].has_nulls()
     assert_legible(made.blocks[-2].panels[0])
