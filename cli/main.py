@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from flexdata.cli import days, learn, network, report, sql
+from flexdata.cli import days, network, report, sql
 from flexdata.cli.ingest import commands as ingest
 from flexdata.cli.ingest import fetch, sample_files
+from flexdata.cli.learn import experiments, home
 from flexdata.cli.output import allow_any_text, notify, printable
 from flexdata.core.errors import FlexdataError
 from flexdata.core.progress import log
@@ -30,7 +31,8 @@ app.add_typer(sample_files.app, name="sample")
 app.add_typer(fetch.app, name="fetch")
 app.add_typer(ingest.app, name="ingest")
 app.add_typer(days.app)
-app.add_typer(learn.app)
+app.add_typer(experiments.app)
+app.add_typer(home.app)
 app.add_typer(network.app)
 app.add_typer(report.app)
 app.add_typer(sql.app)

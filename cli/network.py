@@ -7,21 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flexdata.cli.learn.options import (
-    ControllerName,
-    DayCount,
-    PolicyFile,
-    Preset,
-    RunId,
-    ScenarioFile,
-    Sets,
-    TraceOut,
-    WholeWindow,
-    changes_of,
-    listed,
-    scenario_source,
-)
-from flexdata.cli.options import From, Json, Seed, To, day_of, warehouse_of
+from flexdata.cli import options
 from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 
 if TYPE_CHECKING:
@@ -69,9 +55,9 @@ def network(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Rows of day, home, hour and import_kwh.")
     ] = None,
-    controller: ControllerName = None,
-    run: RunId = None,
-    policy: PolicyFile = None,
+    controller: options.ControllerName = None,
+    run: options.RunId = None,
+    policy: options.PolicyFile = None,
     feeder: FeederPath = None,
     source_pu: SourcePu = None,
     cable_amps: CableAmps = None,
@@ -79,19 +65,19 @@ def network(
     length_m: LengthM = None,
     cable_mm2: CableMm2 = None,
     transformer_kva: TransformerKva = None,
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
-    days: DayCount = None,
-    start: From = None,
-    end: To = None,
-    whole_window: WholeWindow = False,
-    seed: Seed = 0,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
+    days: options.DayCount = None,
+    start: options.From = None,
+    end: options.To = None,
+    whole_window: options.WholeWindow = False,
+    seed: options.Seed = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each home's voltage at each step.")
     ] = None,
-    save_trace: TraceOut = None,
-    as_json: Json = False,
+    save_trace: options.TraceOut = None,
+    as_json: options.Json = False,
 ) -> None:
     """Check voltages, and the loading of cables and transformer, by power flow.
 
@@ -113,16 +99,16 @@ def network(
             check = stage.check_trace(trace, **cables, out=out, progress=progress)
         else:
             check = stage.check_controller(
-                warehouse_of(context),
+                options.warehouse_of(context),
                 controller=controller,
                 run=run,
                 policy=policy,
                 **cables,
-                scenario=scenario_source(preset, scenario),
-                changes=changes_of(sets),
+                scenario=options.scenario_source(preset, scenario),
+                changes=options.changes_of(sets),
                 days=days,
-                start=day_of(start),
-                end=day_of(end),
+                start=options.day_of(start),
+                end=options.day_of(end),
                 whole_window=whole_window,
                 seed=seed,
                 out=out,
@@ -142,8 +128,8 @@ def hosting(
     controllers: Annotated[
         str, typer.Option(metavar="LIST", help="Among passive, plug-in, timer, solo and optimal.")
     ] = "plug-in,timer,solo",
-    run: RunId = None,
-    policy: PolicyFile = None,
+    run: options.RunId = None,
+    policy: options.PolicyFile = None,
     feeder: FeederPath = None,
     source_pu: SourcePu = None,
     cable_amps: CableAmps = None,
@@ -151,15 +137,15 @@ def hosting(
     length_m: LengthM = None,
     cable_mm2: CableMm2 = None,
     transformer_kva: TransformerKva = None,
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
     weeks: Annotated[int, typer.Option(help="How many of the coldest weeks, and of the sunniest.")] = 2,
     placements: Annotated[int, typer.Option(help="How many random orders to equip the homes in.")] = 9,
-    start: From = None,
-    end: To = None,
-    seed: Seed = 0,
-    as_json: Json = False,
+    start: options.From = None,
+    end: options.To = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
 ) -> None:
     """Find how many homes on a feeder can have a car and a heat pump, or PV.
 
@@ -172,17 +158,17 @@ def hosting(
 
     with progress_bars() as progress:
         study = hosting_capacity(
-            warehouse_of(context),
-            controllers=listed(controllers),
+            options.warehouse_of(context),
+            controllers=options.listed(controllers),
             run=run,
             policy=policy,
             **cables,
-            scenario=scenario_source(preset, scenario),
-            changes=changes_of(sets),
+            scenario=options.scenario_source(preset, scenario),
+            changes=options.changes_of(sets),
             weeks=weeks,
             placements=placements,
-            start=day_of(start),
-            end=day_of(end),
+            start=options.day_of(start),
+            end=options.day_of(end),
             seed=seed,
             progress=progress,
         )
@@ -214,17 +200,11 @@ def _print_check(check: "NetworkCheck") -> None:
     rows = [("steps with no solution", f"{check.unsolved_steps:,}", "")]
     if check.worst_homes:
         rating = f"{check.cable_rating_a:g} A{' (assumed)' if check.cable_rating_assumed else ''}"
+        below = f"home-steps below the law: {check.home_steps_below:,}"
+        above = f"home-steps above the law: {check.home_steps_above:,}"
         rows += [
-            (
-                "lowest voltage, V",
-                f"{check.lowest_v:.1f}",
-                f"home-steps below the law: {check.home_steps_below:,}",
-            ),
-            (
-                "highest voltage, V",
-                f"{check.highest_v:.1f}",
-                f"home-steps above the law: {check.home_steps_above:,}",
-            ),
+            ("lowest voltage, V", f"{check.lowest_v:.1f}", below),
+            ("highest voltage, V", f"{check.highest_v:.1f}", above),
             ("first cable's peak, A", f"{check.peak_head_a:.0f}", ""),
             (
                 "cable loading",

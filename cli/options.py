@@ -1,11 +1,16 @@
-"""Options that several commands share. Nothing heavy is imported here: `--help` must be quick."""
+"""Options that several commands share, and how their values are read. Nothing heavy loads with it."""
 
-from collections.abc import Iterable, Mapping
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from flexdata.learn import Scenario
 
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -18,6 +23,34 @@ To = Annotated[
     datetime | None,
     typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="Last date of grid data to use."),
 ]
+RunId = Annotated[str | None, typer.Option("--run", metavar="ID", help="A run's id, or latest.")]
+ControllerName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="passive, plug-in, timer, solo or optimal.")
+]
+PolicyFile = Annotated[
+    Path | None, typer.Option("--policy", metavar="FILE", help="A file from export-policy.")
+]
+DayCount = Annotated[int | None, typer.Option(help="By default each held-out date once.")]
+WholeWindow = Annotated[bool, typer.Option("--whole-window", help="Use all dates, not only held-out ones.")]
+TraceOut = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every decision here.")]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="default, replication, uk-home, uk-street or uk-street-storage."),
+]
+ScenarioFile = Annotated[
+    Path | None, typer.Option("--scenario", metavar="FILE", help="A TOML file of settings.")
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. May be repeated."),
+]
+Sweeps = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sweep", metavar="SECTION.KEY=V1,V2", help="Try each value. If repeated, try every combination."
+    ),
+]
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 
 def warehouse_of(context: typer.Context) -> Path:
@@ -37,3 +70,61 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Mapping[str, object]) 
 
 def day_of(moment: datetime | None) -> date | None:
     return None if moment is None else moment.date()
+
+
+def listed(text: str) -> list[str]:
+    """The items of a LIST option."""
+    return text.replace(",", " ").split()
+
+
+def scenario_source(preset: str | None, file: Path | None) -> dict[str, str] | Path | None:
+    """What `load_scenario` takes, or None if neither option was given."""
+    if preset is not None and file is not None:
+        raise typer.BadParameter(
+            'Give --preset or --scenario, not both. A scenario can begin: preset = "NAME"'
+        )
+    return file if preset is None else {"preset": preset, "name": preset}
+
+
+def chosen_scenario(preset: str | None, file: Path | None, sets: list[str] | None) -> "Scenario":
+    from flexdata.learn import load_scenario
+
+    return load_scenario(scenario_source(preset, file) or "default", changes=changes_of(sets))
+
+
+def changes_of(sets: list[str] | None) -> dict[str, object]:
+    """The settings that `--set` changes, by name."""
+    return {name: _parse_value(text) for name, text in _assignments("--set", sets)}
+
+
+def sweep_of(sweeps: list[str] | None, sets: list[str] | None) -> dict[str, list[object]]:
+    """The values of each `--sweep`. A list keeps its brackets, as in rules.timer_hours=[0,1,2],[3,4,5]."""
+    sweep: dict[str, list[object]] = {}
+    for name, text in _assignments("--sweep", sweeps):
+        if name in sweep or name in changes_of(sets):
+            raise typer.BadParameter(f"{name} is given twice. List all its values in one --sweep.")
+        values = [value.strip() for value in _COMMA_OUTSIDE_BRACKETS.split(text)]
+        if not all(values):
+            raise typer.BadParameter(f"--sweep {name}={text} has an empty value.")
+        sweep[name] = list(map(_parse_value, values))
+    return sweep
+
+
+def _assignments(option: str, texts: list[str] | None) -> Iterator[tuple[str, str]]:
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise typer.BadParameter(
+                f"{option} takes SECTION.KEY=VALUE, such as battery.capacity_kwh=40, not '{text}'."
+            )
+        yield name, value
+
+
+def _parse_value(text: str) -> object:
+    """A value as TOML reads it. A list may go without its brackets, and text without its quotes."""
+    for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            continue
+    return text

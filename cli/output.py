@@ -67,10 +67,6 @@ def cell(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def synthetic_label(kinds: Sequence[str]) -> str:
     return f"Synthetic inputs: {', '.join(kinds)}." if kinds else "No input is marked as synthetic."
 

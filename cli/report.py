@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flexdata.cli.ingest.summary import show_coverage
-from flexdata.cli.learn.tables import print_figures
+from flexdata.cli.learn.tables import figure, print_figures
 from flexdata.cli.options import Json, Seed, warehouse_of
-from flexdata.cli.output import notify, print_json, print_table, progress_bars, say, synthetic_label
+from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 from flexdata.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -71,11 +71,11 @@ def _print_street(street: "Training") -> None:
     scores = {score.strategy: vars(score) for score in (street.score, *street.references)}
     names = ("plug-in", "timer", "plan", "optimal")
     columns = {
-        "bill_gbp": ("bill\nGBP", 0),
-        "overload_kwh": ("overload\nkWh", 0),
-        "peak_phase_kw": ("phase\npeak kW", 0),
-        "discomfort_degree_hours": ("discomfort\nC-hours", 1),
-        "share_of_optimum": ("share of\noptimum", 2),
+        "bill\nGBP": figure("bill_gbp", 0),
+        "overload\nkWh": figure("overload_kwh", 0),
+        "phase\npeak kW": figure("peak_phase_kw", 0),
+        "discomfort\nC-hours": figure("discomfort_degree_hours", 1),
+        "share of\noptimum": figure("share_of_optimum", 2),
     }
     print_figures(list(map(short_label, names)), [scores[name] for name in names], columns)
 
@@ -119,16 +119,15 @@ def _show_results(state: "Status") -> None:
             f"{run.strategy} {run.structure}",
             f"{run.homes:,}",
             run.scenario,
-            "-" if run.saving_percent is None else f"{run.saving_percent:.1f}",
+            cell(run.saving_percent, ".1f"),
             ", ".join(run.synthetic),
             "stale" if run.stale else "",
         ]
         for run in state.runs
     ]
     if rows:
-        print_table(
-            "\nLatest runs", ["run", "strategy", "homes", "scenario", "saving %", "synthetic", ""], rows
-        )
+        headers = ["run", "strategy", "homes", "scenario", "saving %", "synthetic", ""]
+        print_table("\nLatest runs", headers, rows)
     if state.studies:
         say()
     for study in state.studies:

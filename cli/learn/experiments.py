@@ -6,26 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flexdata.cli.learn.options import (
-    ControllerName,
-    DayCount,
-    PolicyFile,
-    Preset,
-    RunId,
-    ScenarioFile,
-    Sets,
-    Sweeps,
-    TraceOut,
-    WholeWindow,
-    changes_of,
-    chosen_scenario,
-    listed,
-    scenario_source,
-    sweep_of,
-)
+from flexdata.cli import options
 from flexdata.cli.learn.tables import print_scores, print_study
-from flexdata.cli.options import From, Json, Seed, To, check_outputs, day_of, warehouse_of
-from flexdata.cli.output import counted, notify, print_json, progress_bars, say, synthetic_label
+from flexdata.cli.output import notify, print_json, progress_bars, say, synthetic_label
+from flexdata.report.formatting import counted
 
 if TYPE_CHECKING:
     from flexdata.learn.results.scores import ScoredResult
@@ -46,29 +30,29 @@ def train(
     structure: Annotated[str | None, typer.Option(metavar="NAME", help="distributed or centralised.")] = None,
     homes: Annotated[int, typer.Option(help="Number of homes.")] = 30,
     epochs: Epochs = None,
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
-    start: From = None,
-    end: To = None,
-    seed: Seed = 0,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
+    start: options.From = None,
+    end: options.To = None,
+    seed: options.Seed = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Learn a policy, store it, and score it on held-out days."""
     from flexdata import learn
 
     with progress_bars() as progress:
         run = learn.train(
-            warehouse_of(context),
+            options.warehouse_of(context),
             strategy,
             structure=structure,
             homes=homes,
             epochs=epochs,
-            scenario=chosen_scenario(preset, scenario, sets),
-            start=day_of(start),
-            end=day_of(end),
+            scenario=options.chosen_scenario(preset, scenario, sets),
+            start=options.day_of(start),
+            end=options.day_of(end),
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,
@@ -90,44 +74,44 @@ def train(
 @app.command()
 def evaluate(
     context: typer.Context,
-    run: RunId = None,
-    controller: ControllerName = None,
-    policy: PolicyFile = None,
+    run: options.RunId = None,
+    controller: options.ControllerName = None,
+    policy: options.PolicyFile = None,
     day_file: Annotated[
         Path | None, typer.Option("--input", metavar="DAYFILE", help="Score on these days.")
     ] = None,
-    trace: TraceOut = None,
+    trace: options.TraceOut = None,
     homes: Annotated[int | None, typer.Option(help="The policy's number by default, or else 30.")] = None,
-    days: DayCount = None,
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
-    start: From = None,
-    end: To = None,
-    whole_window: WholeWindow = False,
-    seed: Seed = 0,
+    days: options.DayCount = None,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
+    start: options.From = None,
+    end: options.To = None,
+    whole_window: options.WholeWindow = False,
+    seed: options.Seed = 0,
     jobs: Jobs = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Score a run, a reference controller or a policy file."""
     if sum(given is not None for given in (run, controller, policy)) != 1:
         raise typer.BadParameter("Give exactly one of --run, --controller and --policy.")
-    check_outputs([trace], {"day file": day_file, "policy": policy, "scenario": scenario})
+    options.check_outputs([trace], {"day file": day_file, "policy": policy, "scenario": scenario})
     from flexdata import learn
 
     with progress_bars() as progress:
         result = learn.evaluate(
-            warehouse_of(context),
+            options.warehouse_of(context),
             run=run,
             controller=controller,
             policy=policy,
             day_input=day_file,
-            scenario=scenario_source(preset, scenario),
-            changes=changes_of(sets),
+            scenario=options.scenario_source(preset, scenario),
+            changes=options.changes_of(sets),
             homes=homes,
             days=days,
-            start=day_of(start),
-            end=day_of(end),
+            start=options.day_of(start),
+            end=options.day_of(end),
             whole_window=whole_window,
             seed=seed,
             trace=trace,
@@ -154,45 +138,45 @@ def compare(
     homes: Annotated[str, typer.Option(metavar="LIST", help="Numbers of homes.")] = "1,2,5,10,20,30",
     repeats: Annotated[int, typer.Option(help="Each has days of its own.")] = 10,
     epochs: Epochs = None,
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
-    sweeps: Sweeps = None,
-    start: From = None,
-    end: To = None,
-    seed: Seed = 0,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
+    sweeps: options.Sweeps = None,
+    start: options.From = None,
+    end: options.To = None,
+    seed: options.Seed = 0,
     resume: Annotated[
         bool, typer.Option("--resume", help="Finish the study with these options or, given none, the latest.")
     ] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run a study: strategies by numbers of homes by repeats."""
-    if not all(size.isdecimal() for size in listed(homes)) or not listed(homes):
+    sizes, names = options.listed(homes), options.listed(strategies)
+    if not sizes or not all(size.isdecimal() for size in sizes):
         raise typer.BadParameter(f"--homes takes whole numbers such as 1,10,30, not '{homes}'.")
-    if not listed(strategies):
+    if not names:
         raise typer.BadParameter("--strategies takes names such as MO,TE.")
     from flexdata import learn
 
     defining = context.params.keys() - {"resume", "jobs", "scheduler", "as_json"}
     stated = any(getattr(context.get_parameter_source(name), "name", "") != "DEFAULT" for name in defining)
+    warehouse = options.warehouse_of(context)
     with progress_bars() as progress:
         if resume and not stated:
-            study = learn.resume_study(
-                warehouse_of(context), jobs=jobs, scheduler=scheduler, progress=progress
-            )
+            study = learn.resume_study(warehouse, jobs=jobs, scheduler=scheduler, progress=progress)
         else:
             study = learn.compare(
-                warehouse_of(context),
-                strategies=listed(strategies),
-                homes=[int(size) for size in listed(homes)],
+                warehouse,
+                strategies=names,
+                homes=[int(size) for size in sizes],
                 repeats=repeats,
                 epochs=epochs,
-                scenario=chosen_scenario(preset, scenario, sets),
-                sweep=sweep_of(sweeps, sets),
-                start=day_of(start),
-                end=day_of(end),
+                scenario=options.chosen_scenario(preset, scenario, sets),
+                sweep=options.sweep_of(sweeps, sets),
+                start=options.day_of(start),
+                end=options.day_of(end),
                 seed=seed,
                 resume=resume,
                 jobs=jobs,
@@ -220,7 +204,7 @@ def export_policy(
     """Write a run's policy to a file that holds no household data."""
     from flexdata import learn
 
-    say(f"Wrote {learn.export_policy(warehouse_of(context), out, run=run)}.")
+    say(f"Wrote {learn.export_policy(options.warehouse_of(context), out, run=run)}.")
 
 
 @app.command()
@@ -228,12 +212,12 @@ def figures(
     context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("figures"),
     study: Annotated[int | None, typer.Option(metavar="ID", help="The latest by default.")] = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Draw a study as the paper does, in PDF and CSV."""
     from flexdata.report import write_figures
 
-    written = write_figures(warehouse_of(context), out, study=study)
+    written = write_figures(options.warehouse_of(context), out, study=study)
     notify(written.notices)
     if as_json:
         print_json({"study_id": written.study_id, "files": written.files, "synthetic": written.synthetic})

@@ -8,20 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flexdata.cli.learn.options import (
-    PolicyFile,
-    Preset,
-    RunId,
-    ScenarioFile,
-    Sets,
-    changes_of,
-    listed,
-    scenario_source,
-)
-from flexdata.cli.learn.tables import print_figures
-from flexdata.cli.options import From, Json, Seed, To, check_outputs, day_of, warehouse_of
-from flexdata.cli.output import counted, notify, print_json, progress_bars, say, synthetic_label
+from flexdata.cli import options
+from flexdata.cli.learn.tables import figure, print_figures
+from flexdata.cli.output import notify, print_json, progress_bars, say, synthetic_label
 from flexdata.core.errors import FlexdataError
+from flexdata.report.formatting import counted
 
 if TYPE_CHECKING:
     from flexdata.learn import Replay
@@ -29,14 +20,14 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _BILL_COLUMNS = {
-    "bill_gbp": ("bill\nGBP", 2),
-    "standing_gbp": ("of which\nstanding", 2),
-    "away_gbp": ("of which\naway", 2),
-    "import_kwh": ("import\nkWh", 0),
-    "export_kwh": ("export\nkWh", 0),
-    "peak_kw": ("peak\nkW", 1),
-    "discomfort_degree_hours": ("discomfort\nC-hours", 1),
-    "unready_kwh": ("unready\nkWh", 1),
+    "bill\nGBP": figure("bill_gbp", 2),
+    "of which\nstanding": figure("standing_gbp", 2),
+    "of which\naway": figure("away_gbp", 2),
+    "import\nkWh": figure("import_kwh", 0),
+    "export\nkWh": figure("export_kwh", 0),
+    "peak\nkW": figure("peak_kw", 1),
+    "discomfort\nC-hours": figure("discomfort_degree_hours", 1),
+    "unready\nkWh": figure("unready_kwh", 1),
 }
 _MEANINGS = {
     "as-metered": "the readings as they stand. The other rows add the devices, but take off no gas or petrol",
@@ -54,18 +45,18 @@ def replay(
     home: Annotated[
         str | None, typer.Option(metavar="ID", help="The home's id. Not needed if there is only one.")
     ] = None,
-    policy: PolicyFile = None,
-    run: RunId = None,
+    policy: options.PolicyFile = None,
+    run: options.RunId = None,
     controllers: Annotated[
         str, typer.Option(metavar="LIST", help="solo and optimal take most of the time.")
     ] = "passive,plug-in,timer,solo,optimal",
-    preset: Preset = None,
-    scenario: ScenarioFile = None,
-    sets: Sets = None,
-    start: From = None,
-    end: To = None,
-    seed: Seed = 0,
-    as_json: Json = False,
+    preset: options.Preset = None,
+    scenario: options.ScenarioFile = None,
+    sets: options.Sets = None,
+    start: options.From = None,
+    end: options.To = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
 ) -> None:
     """Bill a home's own readings, as metered and under each controller."""
     if policy is not None and run is not None:
@@ -74,15 +65,15 @@ def replay(
 
     with progress_bars() as progress:
         result = learn.replay(
-            warehouse_of(context),
+            options.warehouse_of(context),
             home,
             policy=policy,
             run=run,
-            controllers=listed(controllers),
-            scenario=scenario_source(preset, scenario),
-            changes=changes_of(sets),
-            start=day_of(start),
-            end=day_of(end),
+            controllers=options.listed(controllers),
+            scenario=options.scenario_source(preset, scenario),
+            changes=options.changes_of(sets),
+            start=options.day_of(start),
+            end=options.day_of(end),
             seed=seed,
             progress=progress,
         )
@@ -100,9 +91,8 @@ def _print_replay(result: "Replay") -> None:
     if result.export_price_files:
         say(f"Export prices from {', '.join(result.export_price_files)}")
     say(f"{synthetic_label(result.synthetic)}\n")
-    print_figures(
-        [bill.controller for bill in result.results], list(map(vars, result.results)), _BILL_COLUMNS
-    )
+    bills = list(map(vars, result.results))
+    print_figures([bill["controller"] for bill in bills], bills, _BILL_COLUMNS)
     say()
     for bill in result.results:
         say(f"{bill.controller}: {_MEANINGS.get(bill.controller, 'the policy, which does not see ahead')}.")
@@ -127,7 +117,7 @@ def decide(
     ] = False,
 ) -> None:
     """Make one decision for a real home, and print it as JSON."""
-    check_outputs([memory, Path(f"{memory}.damaged")], {"policy": policy, "input": now})
+    options.check_outputs([memory, Path(f"{memory}.damaged")], {"policy": policy, "input": now})
     telemetry = _read_json(now)
     from flexdata.learn import HomeController
 

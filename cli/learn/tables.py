@@ -1,38 +1,69 @@
 """Printing scores and studies as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from flexdata.cli.output import cell, counted, print_table, say
+from flexdata.cli.output import cell, print_table, say
+from flexdata.report.formatting import counted, full_name
 
 if TYPE_CHECKING:
     from flexdata.learn.results.scores import Score
 
-_Row = Mapping[str, Any]
 _PARTS = ("battery", "distribution", "energy", "emissions")
-_Columns = Mapping[str, tuple[str, int]]
+_Row = Mapping[str, Any]
+_Column = Callable[[_Row], str]
+
+
+def figure(name: str, decimals: int) -> _Column:
+    """A column that shows one field of each row."""
+    return lambda row: cell(row[name], f"z,.{decimals}f")
+
+
+def _with_quartiles(name: str, decimals: int) -> _Column:
+    levels = [figure(f"{level}_{name}", decimals) for level in ("median", "lower_quartile", "upper_quartile")]
+    return lambda row: "{} ({}, {})".format(*(level(row) for level in levels))
+
+
+def _home_savings(row: _Row) -> str:
+    ends = [figure(f"{end}_home_saving_p_per_hour", 1)(row) for end in ("median", "least", "most")]
+    return "{} ({} to {})".format(*ends)
+
+
 _PAPER_COLUMNS = {
-    "cost_gbp": ("cost\nGBP", 2),
-    "cost_p_per_home_hour": ("cost p/\nhome-hour", 2),
-    "saving_p_per_home_hour": ("saving p/\nhome-hour", 2),
-    "saving_percent": ("saving\n%", 1),
-    "share_of_optimum": ("share of\noptimum", 3),
+    "cost\nGBP": figure("cost_gbp", 2),
+    "cost p/\nhome-hour": figure("cost_p_per_home_hour", 2),
+    "saving p/\nhome-hour": figure("saving_p_per_home_hour", 2),
+    "saving\n%": figure("saving_percent", 1),
+    "share of\noptimum": figure("share_of_optimum", 3),
 }
 _SAVING_COLUMNS = {
-    "cost_p_per_home_hour": ("cost", 2),
-    "saving_p_per_home_hour": ("saving", 2),
-    **{f"{part}_saving_p_per_home_hour": (part, 2) for part in _PARTS},
+    "cost": figure("cost_p_per_home_hour", 2),
+    "saving": figure("saving_p_per_home_hour", 2),
+    **{part: figure(f"{part}_saving_p_per_home_hour", 2) for part in _PARTS},
 }
 _STREET_COLUMNS = {
-    "cost_gbp": ("cost\nGBP", 2),
-    "bill_gbp": ("bill\nGBP", 2),
-    "share_of_optimum": ("share of\noptimum", 3),
-    "overload_kwh": ("overload\nkWh", 1),
-    "peak_phase_kw": ("phase\npeak kW", 1),
-    "discomfort_degree_hours": ("discomfort\nC-hours", 1),
-    "unready_kwh": ("unready\nkWh", 1),
-    "away_charge_kwh": ("away\nkWh", 1),
+    "cost\nGBP": figure("cost_gbp", 2),
+    "bill\nGBP": figure("bill_gbp", 2),
+    "share of\noptimum": figure("share_of_optimum", 3),
+    "overload\nkWh": figure("overload_kwh", 1),
+    "phase\npeak kW": figure("peak_phase_kw", 1),
+    "discomfort\nC-hours": figure("discomfort_degree_hours", 1),
+    "unready\nkWh": figure("unready_kwh", 1),
+    "away\nkWh": figure("away_charge_kwh", 1),
+}
+_SIDE_EFFECT_COLUMNS = {
+    "peak\nimport\nkW": figure("peak_import_kw", 0),
+    "peak\nexport\nkW": figure("peak_export_kw", 0),
+    "battery\nkWh/\nhome-day": figure("throughput_kwh_per_home_day", 1),
+    "C-hours below\nsetpoint/\nhome-day": figure("cold_degree_hours_per_home_day", 1),
+    "homes' saving\np/hour: median\n(least to most)": _home_savings,
+}
+_QUARTILE_COLUMNS = {
+    "p/home-hour": _with_quartiles("saving_p_per_home_hour", 2),
+    "GBP/home-month": _with_quartiles("saving_gbp_per_home_month", 0),
+    "%": _with_quartiles("saving_percent", 0),
+    "share of\noptimum": figure("median_share_of_optimum", 3),
 }
 
 
@@ -44,7 +75,7 @@ def print_scores(scores: Sequence["Score"]) -> None:
         return
     print_figures(labels, rows, _PAPER_COLUMNS)
     say()
-    _print_side_effects(labels, rows)
+    print_figures(labels, rows, _SIDE_EFFECT_COLUMNS)
     say("\nSavings are against passive. Share of optimum: 0 is plug-in, 1 is optimal.")
     if scores[0].away_charge_kwh > 0.05:
         say(f"Cars also took {scores[0].away_charge_kwh:,.1f} kWh away from home, which is not costed.")
@@ -63,46 +94,28 @@ def print_study(rows: Sequence[_Row]) -> None:
 def _print_sizes(rows: Sequence[_Row]) -> None:
     """Savings for every number of homes, then their split and side effects for the largest."""
     sizes = sorted({row["homes"] for row in rows})
-    if rows[0]["overload_kwh"] is not None:
-        for homes in sizes:
-            some = [row for row in rows if row["homes"] == homes]
-            say(f"\n{counted(homes, 'home')}: means over the repeats")
-            _print_street([_label(row) for row in some], some)
-        return
+    has_limits = rows[0]["overload_kwh"] is not None
     for homes in sizes:
-        print_table(
-            f"\n{counted(homes, 'home')}: median saving against passive (quartiles)",
-            ["", "p/home-hour", "GBP/home-month", "%", "share of\noptimum"],
-            (
-                [
-                    _label(row),
-                    _with_quartiles(row, "saving_p_per_home_hour", 2),
-                    _with_quartiles(row, "saving_gbp_per_home_month", 0),
-                    _with_quartiles(row, "saving_percent", 0),
-                    _number(row["median_share_of_optimum"], 3),
-                ]
-                for row in rows
-                if row["homes"] == homes and row["strategy"] != "passive"
-            ),
-        )
-    largest = [row for row in rows if row["homes"] == sizes[-1]]
-    labels = [_label(row) for row in largest]
-    title = f"\nMeans for {sizes[-1]:,}: the cost, and where the saving comes from, in p/home-hour"
-    print_figures(labels, largest, _SAVING_COLUMNS, title)
-    say()
-    _print_side_effects(labels, largest)
+        some = [row for row in rows if row["homes"] == homes]
+        if has_limits:
+            say(f"\n{counted(homes, 'home')}: means over the repeats")
+            _print_street(_labels(some), some)
+        else:
+            say(f"\n{counted(homes, 'home')}: median saving against passive (quartiles)")
+            others = [row for row in some if row["strategy"] != "passive"]
+            print_figures(_labels(others), others, _QUARTILE_COLUMNS)
+    if not has_limits:
+        say(f"\nMeans for {sizes[-1]:,}: the cost, and where the saving comes from, in p/home-hour")
+        largest = [row for row in rows if row["homes"] == sizes[-1]]
+        print_figures(_labels(largest), largest, _SAVING_COLUMNS)
+        say()
+        print_figures(_labels(largest), largest, _SIDE_EFFECT_COLUMNS)
 
 
-def print_figures(labels: Sequence[str], rows: Sequence[_Row], columns: _Columns, title: str = "") -> None:
-    """A table with a row for each label. `columns` gives each field's heading and decimals."""
-    print_table(
-        title,
-        ["", *(heading for heading, _ in columns.values())],
-        (
-            [label, *(_number(row[name], decimals) for name, (_, decimals) in columns.items())]
-            for label, row in zip(labels, rows, strict=True)
-        ),
-    )
+def print_figures(labels: Sequence[str], rows: Sequence[_Row], columns: Mapping[str, _Column]) -> None:
+    """A table with a row for each label. `columns` are keyed by their headings."""
+    cells = [map(show, rows) for show in columns.values()]
+    print_table("", ["", *columns], zip(labels, *cells, strict=True))
 
 
 def _print_street(labels: Sequence[str], rows: Sequence[_Row]) -> None:
@@ -111,42 +124,5 @@ def _print_street(labels: Sequence[str], rows: Sequence[_Row]) -> None:
     say("Share of optimum: 0 is plug-in, 1 is optimal.")
 
 
-def _print_side_effects(labels: Sequence[str], rows: Sequence[_Row]) -> None:
-    print_table(
-        "",
-        [
-            "",
-            "peak\nimport\nkW",
-            "peak\nexport\nkW",
-            "battery\nkWh/\nhome-day",
-            "C-hours below\nsetpoint/\nhome-day",
-            "homes' saving\np/hour: median\n(least to most)",
-        ],
-        (
-            [
-                label,
-                _number(row["peak_import_kw"], 0),
-                _number(row["peak_export_kw"], 0),
-                _number(row["throughput_kwh_per_home_day"], 1),
-                _number(row["cold_degree_hours_per_home_day"], 1),
-                "{} ({} to {})".format(
-                    *(_number(row[f"{end}_home_saving_p_per_hour"], 1) for end in ("median", "least", "most"))
-                ),
-            ]
-            for label, row in zip(labels, rows, strict=True)
-        ),
-    )
-
-
-def _label(row: _Row) -> str:
-    is_q_learning = row["structure"] and row["strategy"].isupper()
-    return f"{row['strategy']} {row['structure']}" if is_q_learning else str(row["strategy"])
-
-
-def _with_quartiles(row: _Row, name: str, decimals: int) -> str:
-    levels = ("median", "lower_quartile", "upper_quartile")
-    return "{} ({}, {})".format(*(_number(row[f"{level}_{name}"], decimals) for level in levels))
-
-
-def _number(value: float | None, decimals: int) -> str:
-    return cell(value, f"z,.{decimals}f")
+def _labels(rows: Sequence[_Row]) -> list[str]:
+    return [full_name(row["strategy"], row["structure"]) for row in rows]
