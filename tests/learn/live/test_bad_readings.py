@@ -150,6 +150,15 @@ def test_a_level_given_while_unplugged_is_kept(run_night):
     assert run_night(calls, trip_kwh=54, hours=(7, 31)).warm_and_ready
 
 
+def test_only_the_time_away_since_a_reading_is_taken_off_it(run_night):
+    def calls(hour, now):
+        return [now if hour < 8 else now | {"car_level_kwh": 30 if hour == 16 else None}]
+
+    memory = json.loads(run_night(calls, hours=(7, 18)).memory.read_text())
+    # A new home expects 8 kWh in 12 hours away. One hour was left, of the nine.
+    assert memory["memories"][1]["habits"]["left_kwh"] == pytest.approx([30 - 8 / 12])
+
+
 @pytest.mark.parametrize(("strategy", "last_call"), [("plan", 7), ("search", 8), ("MO", 12)])
 def test_steps_missed_while_the_car_is_away_count_as_time_away(run_night, last_call):
     def calls(hour, now):
