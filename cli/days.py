@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from flexdata.cli.options import From, Json, MemoryGb, Seed, To, day_of, warehouse_of
+from flexdata.cli.options import From, Json, MemoryGb, Seed, To, day_of, option, warehouse_of
 from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def fit_markov(
 @app.command()
 def generate(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The day file to write: .csv or .parquet.")],
+    out: Annotated[Path, option("FILE", "The day file to write: .csv or .parquet.")],
     homes: Annotated[int, typer.Option(help="A home's days are the same however many are asked for.")] = 30,
     days: Annotated[int, typer.Option(help="The window's dates repeat if it has fewer.")] = 7,
     start: From = None,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from flexdata.cli import options
+from flexdata.cli.options import option
 from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 
 if TYPE_CHECKING:
@@ -17,44 +18,29 @@ app = typer.Typer()
 
 FeederPath = Annotated[
     Path | None,
-    typer.Option(
-        "--feeder",
-        metavar="PATH",
-        help="An OpenDSS master file or a folder of IEEE CSV files. Without it, a synthetic typical feeder.",
+    option(
+        "PATH",
+        "An OpenDSS master file or a folder of IEEE CSV files. Without it, a synthetic typical feeder.",
     ),
 ]
-SourcePu = Annotated[
-    float | None, typer.Option(metavar="X", help="The grid's voltage over its nominal value.")
-]
+SourcePu = Annotated[float | None, option("X", "The grid's voltage over its nominal value.")]
 CableAmps = Annotated[
-    float | None,
-    typer.Option(
-        metavar="A", help="Rating of the cables that leave the substation, if not the files' or 195."
-    ),
+    float | None, option("A", "Rating of the cables that leave the substation, if not the files' or 195.")
 ]
-Homes = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Typical feeder: homes. The trace's or the scenario's by default."),
-]
-LengthM = Annotated[
-    float | None, typer.Option(metavar="M", help="Typical feeder: its main's length. 300 by default.")
-]
+Homes = Annotated[int | None, option("N", "Typical feeder: homes. The trace's or the scenario's by default.")]
+LengthM = Annotated[float | None, option("M", "Typical feeder: its main's length. 300 by default.")]
 CableMm2 = Annotated[
-    int | None,
-    typer.Option(metavar="MM2", help="Typical feeder: its main's size. 95 (the default), 185 or 300."),
+    int | None, option("MM2", "Typical feeder: its main's size. 95 (the default), 185 or 300.")
 ]
 TransformerKva = Annotated[
-    float | None,
-    typer.Option(metavar="KVA", help="Typical feeder: its transformer's rating. 200 by default."),
+    float | None, option("KVA", "Typical feeder: its transformer's rating. 200 by default.")
 ]
 
 
 @app.command()
 def network(
     context: typer.Context,
-    trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Rows of day, home, hour and import_kwh.")
-    ] = None,
+    trace: Annotated[Path | None, option("FILE", "Rows of day, home, hour and import_kwh.")] = None,
     controller: options.ControllerName = None,
     run: options.RunId = None,
     policy: options.PolicyFile = None,
@@ -73,9 +59,7 @@ def network(
     end: options.To = None,
     whole_window: options.WholeWindow = False,
     seed: options.Seed = 0,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write each home's voltage at each step.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "Write each home's voltage at each step.")] = None,
     save_trace: options.TraceOut = None,
     as_json: options.Json = False,
 ) -> None:
@@ -126,7 +110,7 @@ def network(
 def hosting(
     context: typer.Context,
     controllers: Annotated[
-        str, typer.Option(metavar="LIST", help="Among passive, plug-in, timer, solo and optimal.")
+        str, option("LIST", "Among passive, plug-in, timer, solo and optimal.")
     ] = "plug-in,timer,solo",
     run: options.RunId = None,
     policy: options.PolicyFile = None,
@@ -202,22 +186,16 @@ def _print_check(check: "NetworkCheck") -> None:
         rating = f"{check.cable_rating_a:g} A{' (assumed)' if check.cable_rating_assumed else ''}"
         below = f"home-steps below the law: {check.home_steps_below:,}"
         above = f"home-steps above the law: {check.home_steps_above:,}"
+        cable = f"of {rating} in {check.worst_cable}, at {check.peak_cable_at}"
+        cable += f"; steps over: {check.cable_overloaded_steps:,}"
+        transformer = f"of {check.transformer_rating_kva:g} kVA, at {check.peak_transformer_at}"
+        transformer += f"; steps over: {check.transformer_overloaded_steps:,}"
         rows += [
             ("lowest voltage, V", f"{check.lowest_v:.1f}", below),
             ("highest voltage, V", f"{check.highest_v:.1f}", above),
             ("first cable's peak, A", f"{check.peak_head_a:.0f}", ""),
-            (
-                "cable loading",
-                f"{check.peak_cable_loading:.0%}",
-                f"of {rating} in {check.worst_cable}, at {check.peak_cable_at}; steps over: "
-                f"{check.cable_overloaded_steps:,}",
-            ),
-            (
-                "transformer loading",
-                f"{check.peak_transformer_loading:.0%}",
-                f"of {check.transformer_rating_kva:g} kVA, at {check.peak_transformer_at}; steps over: "
-                f"{check.transformer_overloaded_steps:,}",
-            ),
+            ("cable loading", f"{check.peak_cable_loading:.0%}", cable),
+            ("transformer loading", f"{check.peak_transformer_loading:.0%}", transformer),
             ("cable losses, kWh", f"{check.losses_kwh:,.1f}", ""),
         ]
     rows.append(("peak per home, kW", f"{check.peak_kw_per_home:.2f}", "after diversity"))
@@ -237,16 +215,11 @@ def _print_hosting(study: "HostingStudy") -> None:
     _print_capacities(study.results, "coldest", study.coldest_weeks)
     _print_capacities(study.pv_results, "sunniest", study.sunniest_weeks)
     checks = {"no equipment": study.unequipped} | study.all_equipped
-    rows = [
-        (
-            name,
-            *(cell(volts, ".1f") for volts in (check.lowest_v, check.highest_v)),
-            *(cell(share, ".0%") for share in (check.peak_cable_loading, check.peak_transformer_loading)),
-            f"{check.peak_kw_per_home:.2f}",
-            f"{check.unsolved_steps:,}",
-        )
-        for name, check in checks.items()
-    ]
+    rows = []
+    for name, check in checks.items():
+        voltages = [cell(volts, ".1f") for volts in (check.lowest_v, check.highest_v)]
+        shares = [cell(share, ".0%") for share in (check.peak_cable_loading, check.peak_transformer_loading)]
+        rows.append([name, *voltages, *shares, f"{check.peak_kw_per_home:.2f}", f"{check.unsolved_steps:,}"])
     shown, which = (study.results, "coldest") if study.results else (study.pv_results, "sunniest")
     title = f"\nWith {shown[0].equipment} in every home, in the {which} weeks"
     headers = ["controller", "lowest V", "highest V", "cable", "transformer", "kW a home", "unsolved"]
@@ -256,17 +229,10 @@ def _print_hosting(study: "HostingStudy") -> None:
 def _print_capacities(
     capacities: Sequence["HostingCapacity"], which: str, weeks: Sequence[tuple[date, date]]
 ) -> None:
-    rows = [
-        (
-            row.controller,
-            f"{row.share:.0%}",
-            str(row.homes),
-            f"{row.lowest_share:.0%}",
-            f"{row.highest_share:.0%}",
-            row.limited_by,
-        )
-        for row in capacities
-    ]
+    rows = []
+    for row in capacities:
+        worst, best = f"{row.lowest_share:.0%}", f"{row.highest_share:.0%}"
+        rows.append([row.controller, f"{row.share:.0%}", str(row.homes), worst, best, row.limited_by])
     if rows:
         starts = ", ".join(str(first) for first, _ in weeks)
         title = f"\nHomes with {capacities[0].equipment}, in the {which} weeks (from {starts})"

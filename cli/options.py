@@ -5,41 +5,38 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from flexdata.learn import Scenario
 
+
+def option(metavar: str, text: str) -> Any:
+    """An option that takes a value, which its help shows as `metavar`."""
+    return typer.Option(metavar=metavar, help=text)
+
+
+def date_option(flag: str, text: str) -> Any:
+    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="DATE", help=text)
+
+
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 MemoryGb = Annotated[float, typer.Option(envvar="FLEXDATA_MEMORY_GB", help="Memory to stay within, in GB.")]
-From = Annotated[
-    datetime | None,
-    typer.Option("--from", formats=["%Y-%m-%d"], metavar="DATE", help="First date of grid data to use."),
-]
-To = Annotated[
-    datetime | None,
-    typer.Option("--to", formats=["%Y-%m-%d"], metavar="DATE", help="Last date of grid data to use."),
-]
-RunId = Annotated[str | None, typer.Option("--run", metavar="ID", help="A run's id, or latest.")]
-ControllerName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="passive, plug-in, timer, solo or optimal.")
-]
-PolicyFile = Annotated[
-    Path | None, typer.Option("--policy", metavar="FILE", help="A file from export-policy.")
-]
+From = Annotated[datetime | None, date_option("--from", "First date of grid data to use.")]
+To = Annotated[datetime | None, date_option("--to", "Last date of grid data to use.")]
+RunId = Annotated[str | None, option("ID", "A run's id, or latest.")]
+ControllerName = Annotated[str | None, option("NAME", "passive, plug-in, timer, solo or optimal.")]
+PolicyFile = Annotated[Path | None, option("FILE", "A file from export-policy.")]
 DayCount = Annotated[int | None, typer.Option(help="By default each held-out date once.")]
 WholeWindow = Annotated[bool, typer.Option("--whole-window", help="Use all dates, not only held-out ones.")]
-TraceOut = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every decision here.")]
+TraceOut = Annotated[Path | None, option("FILE", "Write every decision here.")]
 Preset = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="default, replication, uk-home, uk-street or uk-street-storage."),
+    str | None, option("NAME", "default, replication, uk-home, uk-street or uk-street-storage.")
 ]
-ScenarioFile = Annotated[
-    Path | None, typer.Option("--scenario", metavar="FILE", help="A TOML file of settings.")
-]
+ScenarioFile = Annotated[Path | None, option("FILE", "A TOML file of settings.")]
 Sets = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. May be repeated."),

@@ -10,7 +10,7 @@ import typer
 
 from flexdata.cli.ingest.summary import show_coverage
 from flexdata.cli.learn.tables import figure, print_figures
-from flexdata.cli.options import Json, Seed, warehouse_of
+from flexdata.cli.options import Json, Seed, option, warehouse_of
 from flexdata.cli.output import cell, notify, print_json, print_table, progress_bars, say, synthetic_label
 from flexdata.core.progress import Progress
 
@@ -113,18 +113,11 @@ def _show_data(state: "Status") -> None:
 
 
 def _show_results(state: "Status") -> None:
-    rows = [
-        [
-            str(run.run_id),
-            f"{run.strategy} {run.structure}",
-            f"{run.homes:,}",
-            run.scenario,
-            cell(run.saving_percent, ".1f"),
-            ", ".join(run.synthetic),
-            "stale" if run.stale else "",
-        ]
-        for run in state.runs
-    ]
+    rows = []
+    for run in state.runs:
+        about = [str(run.run_id), f"{run.strategy} {run.structure}", f"{run.homes:,}", run.scenario]
+        labels = [", ".join(run.synthetic), "stale" if run.stale else ""]
+        rows.append([*about, cell(run.saving_percent, ".1f"), *labels])
     if rows:
         headers = ["run", "strategy", "homes", "scenario", "saving %", "synthetic", ""]
         print_table("\nLatest runs", headers, rows)
@@ -138,13 +131,9 @@ def _show_results(state: "Status") -> None:
 @app.command()
 def report(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML page to write.")],
-    run: Annotated[
-        str, typer.Option(metavar="ID", help="The run to lead with: its id, or latest.")
-    ] = "latest",
-    figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also save each figure here, as SVG and PDF.")
-    ] = None,
+    out: Annotated[Path, option("FILE", "The HTML page to write.")],
+    run: Annotated[str, option("ID", "The run to lead with: its id, or latest.")] = "latest",
+    figures: Annotated[Path | None, option("DIR", "Also save each figure here, as SVG and PDF.")] = None,
 ) -> None:
     """Write one self-contained page about the data, the chains and the results."""
     from flexdata.report import write_report

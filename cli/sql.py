@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Annotated, Any, Literal
 
 import typer
@@ -99,17 +99,14 @@ def _write_table(file: IO[str], columns: Sequence[str], rows: _Rows) -> None:
     cells = ([printable(_cell(value)).replace("\n", "\\n") for value in row] for row in rows)
     head = [[printable(name) for name in columns], *islice(cells, _ALIGNED_ROWS)]
     widths = [max(map(len, column)) for column in zip(*head, strict=True)]
-    for part in (head, cells):
-        file.writelines("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in part)
+    file.writelines("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in chain(head, cells))
 
 
 def _write_csv(file: IO[str], columns: Sequence[str], rows: _Rows) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     writer = csv.writer(file, lineterminator="\n")
-    for part in ([columns], rows):
-        writer.writerows(
-            [f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in row] for row in part
-        )
+    for row in chain([columns], rows):
+        writer.writerow([f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in row])
 
 
 def _write_json(file: IO[str], columns: Sequence[str], rows: _Rows) -> None:

@@ -54,10 +54,8 @@ class Batches:
 def export_batches(con: Connection, kind: str, cars: str, folder: Path, batch_hours: int) -> Batches:
     """Write one kind's rows under `folder`, whole homes together. Travel is from the source `cars`."""
     parts = {"kind": literal(kind), "days": CAR_SOURCES[cars].days, **_CAR_COLUMNS[cars]}
-    homes, rows = (
-        query.format(**parts, hours=HOURS_PER_DAY)
-        for query in ((_CARS, _CAR_ROWS) if kind == "travel" else (_METER_HOMES, _METER_ROWS))
-    )
+    queries = (_CARS, _CAR_ROWS) if kind == "travel" else (_METER_HOMES, _METER_ROWS)
+    homes, rows = (query.format(**parts, hours=HOURS_PER_DAY) for query in queries)
     con.execute(f"""
         CREATE OR REPLACE TEMP TABLE batched_homes AS
         SELECT source, home_id, hours, (row_number() OVER in_order - 1)::INTEGER AS home,

@@ -137,9 +137,7 @@ def _insert_banks(con: Connection, result: BankedDays, clusters: int) -> None:
             "month": bank.bank + 1 if by_month else None,
         }
         banks.append(asdict(bank) | where)
-        hours += [
-            {"kind": bank.kind, "bank": bank.bank, "hour": hour, "share": share}
-            for hour, share in enumerate(profile)
-        ]
+        for hour, share in enumerate(profile):
+            hours.append({"kind": bank.kind, "bank": bank.bank, "hour": hour, "share": share})
     insert_rows(con, "banks", banks)
     insert_rows(con, "bank_profiles", hours)

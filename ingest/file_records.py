@@ -144,9 +144,8 @@ def move_path(con: Connection, record: Record, path: str, signature: str | None)
     del record.paths[path]
     if record.paths and record.file == path:  # its old contents live on in a copy
         record.file, kept = next(iter(record.paths.items()))
-        con.execute(
-            f"UPDATE files SET file = {literal(record.file)}, signature = {literal(kept)} WHERE {own}"
-        )
+        changes = f"file = {literal(record.file)}, signature = {literal(kept)}"
+        con.execute(f"UPDATE files SET {changes} WHERE {own}")
 
 
 def store_entries(

@@ -110,9 +110,8 @@ def generate(
         )
     with atomic_output(path) as scratch, scratch.open("wb") as file:
         write(_frames(model, grid, homes, days, seed, export_prices, progress), file)
-    first, last = grid.dates[0].item(), grid.dates[-1].item()
     synthetic = synthetic_inputs(model, grid)
-    return Generated(path, homes, days, first, last, notices, synthetic, clock.step_minutes)
+    return Generated(path, homes, days, *grid.first_and_last, notices, synthetic, clock.step_minutes)
 
 
 def generate_days(

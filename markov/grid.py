@@ -15,7 +15,7 @@ from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.provenance import current_files
 
 _MIN_SUN_DAYS = 20
-_DAYS_PER_YEAR = 365.25
+DAYS_PER_YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,10 @@ class GridDays:
     @property
     def clock(self) -> Clock:
         return Clock(self.step_minutes)
+
+    @property
+    def first_and_last(self) -> tuple[date, date]:
+        return self.dates[0].item(), self.dates[-1].item()
 
     def take(self, indices: ArrayLike | slice) -> "GridDays":
         """The dates at these positions, in this order."""
@@ -127,20 +131,26 @@ def sun_ranks(days: Ints, sun: Floats) -> Floats:
     for one in np.unique(month[known]):
         own = peers = known[month[known] == one]
         if len(own) < _MIN_SUN_DAYS:
-            later = (days[known] - days[own[len(own) // 2]]) % _DAYS_PER_YEAR
-            nearest = np.argsort(np.minimum(later, _DAYS_PER_YEAR - later), kind="stable")
+            later = (days[known] - days[own[len(own) // 2]]) % DAYS_PER_YEAR
+            nearest = np.argsort(np.minimum(later, DAYS_PER_YEAR - later), kind="stable")
             peers = np.union1d(own, known[nearest[:_MIN_SUN_DAYS]])
         ranks[own] = (1 + np.sign(sun[own, None] - sun[peers]).mean(axis=1)) / 2
     return ranks
 
 
-def _read_series(con: Connection, days: Ints, clock: Clock) -> dict[str, Floats]:
-    """Each series as (days, steps), with NaN where it has no value."""
+def read_grid_steps(con: Connection, clock: Clock) -> tuple[Ints, dict[str, Floats]]:
+    """The stored UTC steps since 1970, in order, and each series at them, with NaN where it has no value."""
     table = "grid_hours" if clock == HOURLY else "grid_half_hours"
     columns = ", ".join(f"coalesce({name}, 'NaN') AS {name}" for name in SHARED_SERIES)
     step = f"epoch(time_utc)::BIGINT // {60 * clock.step_minutes}"
     stored = con.execute(f"SELECT {step} AS step, {columns} FROM {table} ORDER BY step").fetchnumpy()
-    steps, wanted = np.append(stored["step"], np.iinfo(np.int64).max), _utc_steps(days, clock)
+    return np.asarray(stored["step"]), {name: np.asarray(stored[name]) for name in SHARED_SERIES}
+
+
+def _read_series(con: Connection, days: Ints, clock: Clock) -> dict[str, Floats]:
+    """Each series as (days, steps), with NaN where it has no value."""
+    steps, stored = read_grid_steps(con, clock)
+    steps, wanted = np.append(steps, np.iinfo(np.int64).max), _utc_steps(days, clock)
     rows = np.searchsorted(steps, wanted)
     rows[steps[rows] != wanted] = -1
     # Averaging into steps leaves digits that would only swell a day file.

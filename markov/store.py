@@ -66,11 +66,8 @@ def load_day_model(con: Connection, kinds: Iterable[str] = HOUSEHOLD_KINDS) -> D
         if kind not in fitted:
             raise _not_fitted(con, step, kind)
     tables = {kind: _read_tables(con, kind) for kind in wanted}
-    months = {
-        kind: tuple((np.unique(found["home_levels"]["from_month"]) - 1).tolist())
-        for kind, found in tables.items()
-        if "home_levels" in found
-    }
+    levels = {kind: found["home_levels"] for kind, found in tables.items() if "home_levels" in found}
+    months = {kind: tuple((np.unique(table["from_month"]) - 1).tolist()) for kind, table in levels.items()}
     chains = assemble(tables, step.settings["scale_model"] == "walk")
     behind = file_kinds(wanted, cars_behind(step.files))
     files = frozenset(file for file in step.files if file.kind in behind)

@@ -119,18 +119,15 @@ def stream_days(model: DayModel, grid: GridDays, homes: range, days: int, seed: 
     shape, walked = (len(homes), days * grid.clock.steps_per_day), grid.take(np.arange(days) % len(grid))
     own, export = stream.advance(days).in_steps(grid.clock), walked.export_price_p_per_kwh.ravel()
     return Days(
-        own.load_kwh.reshape(shape),
-        own.pv_kwh.reshape(shape),
-        own.ev_kwh.reshape(shape),
-        own.ev_at_home.reshape(shape),
-        walked.price_p_per_kwh.ravel(),
-        walked.carbon_g_per_kwh.ravel(),
-        walked.outdoor_c.ravel(),
-        None if np.isnan(export).any() else export,
-        None if walked.sun_w_per_m2 is None else walked.sun_w_per_m2.ravel(),
-        grid.step_minutes,
-        walked.dates,
-        synthetic_inputs(model, grid),
+        **{name: values.reshape(shape) for name, values in own._asdict().items()},
+        price_p_per_kwh=walked.price_p_per_kwh.ravel(),
+        carbon_g_per_kwh=walked.carbon_g_per_kwh.ravel(),
+        outdoor_c=walked.outdoor_c.ravel(),
+        export_price_p_per_kwh=None if np.isnan(export).any() else export,
+        sun_w_per_m2=None if walked.sun_w_per_m2 is None else walked.sun_w_per_m2.ravel(),
+        step_minutes=grid.step_minutes,
+        dates=walked.dates,
+        synthetic=synthetic_inputs(model, grid),
     )
 
 

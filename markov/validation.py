@@ -114,9 +114,8 @@ def validate(
                 "The banks were rebuilt after the chains were fitted. Run `flexdata fit-markov` first."
             )
         notices = list(stale_notices(con, fit, HOUSEHOLD_KINDS))
-        rows = {
-            kind: read_days(con, kind, _MAX_DAYS, seed, ("profile", "at_home")) for kind in fitted_kinds(con)
-        }
+        kinds = fitted_kinds(con)
+        rows = {kind: read_days(con, kind, _MAX_DAYS, seed, ("profile", "at_home")) for kind in kinds}
     banking, settings = FeatureSettings(**banked.settings), MarkovSettings(**fit.settings)
     figures: list[Comparison] = []
     points: list[dict[str, Any]] = []

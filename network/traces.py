@@ -56,12 +56,8 @@ def _imports(trace: pl.LazyFrame, name: str) -> HomeImports:
         _numbers("minute") if "minute" in columns else pl.lit(0.0).alias("minute"),
         *(pl.col(label).cast(pl.String) for label in ("date", "synthetic") if label in columns),
     ]
-    rows = (
-        trace.with_row_index("_row", offset=1)
-        .filter(filled)
-        .select("_row", *values)
-        .collect(engine="streaming")
-    )
+    numbered = trace.with_row_index("_row", offset=1)
+    rows = numbered.filter(filled).select("_row", *values).collect(engine="streaming")
     _refuse_bad_values(rows, name)
     rows = rows.cast(dict.fromkeys(_MAX_VALUES, pl.Int64))
     times = rows.select(*_TIME, pl.col("^date$")).unique(_TIME, keep="first").sort(_TIME)

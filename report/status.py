@@ -78,9 +78,8 @@ def read_status(warehouse: PathLike) -> Status:
     notices = _collect(warehouse)
     with reading(warehouse) as con:
         coverage = tuple(read_coverage(con))
-        ((days, first, last),) = con.execute(
-            "SELECT count(*), min(date), max(date) FROM usable_grid_days"
-        ).fetchall()
+        usable = "SELECT count(*), min(date), max(date) FROM usable_grid_days"
+        days, first, last = con.execute(usable).fetchall()[0]
         if not days and any(row.source == "grid" for row in coverage):
             notices += (f"No grid day is usable. {describe_grid_coverage(con)}",)
         stages = {stage: _state(con, stage) for stage in ("features", "fit-markov", "validate")}

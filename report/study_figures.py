@@ -59,9 +59,8 @@ def write_figures(warehouse: PathLike, out: PathLike, *, study: int | None = Non
     collect_pending(warehouse)
     with reading(warehouse) as con:
         stored = read_stored_study(con, _find_study(con, study))
-    savings = stored.first_setting.results.select(
-        "strategy", "structure", "homes", f"^(.*_quartile_|median_)?{SAVING}$"
-    )
+    saving_columns = f"^(.*_quartile_|median_)?{SAVING}$"
+    savings = stored.first_setting.results.select("strategy", "structure", "homes", saving_columns)
     figures = [(homes_chart(stored), savings), (costs_chart(stored), cost_parts(stored))]
     notices = stored.warnings
     if stored.full.sweep:
@@ -88,17 +87,15 @@ def _find_study(con: Connection, asked: int | None) -> int:
 def _swept_rows(stored: StoredStudy) -> pl.DataFrame:
     """Values are as they would be typed, since a CSV cell cannot hold a list."""
     rows = stored.full.to_frame()
-    return rows.with_columns(
-        pl.Series(key, list(map(value_text, rows[key].to_list()))) for key in stored.full.sweep
-    )
+    typed = [pl.Series(key, list(map(value_text, rows[key].to_list()))) for key in stored.full.sweep]
+    return rows.with_columns(typed)
 
 
 def _write_figure(chart: Chart, rows: pl.DataFrame, stored: StoredStudy, folder: Path) -> list[Path]:
     """Write a chart's PDF and CSV. With no page around them, each carries its own caption or labels."""
     captioned = replace(chart, footnote=f"{chart.caption.replace('`', '')} {chart.footnote}")
-    labelled = rows.with_columns(
-        repeats=stored.full.repeats, synthetic=pl.lit("+".join(stored.synthetic) or None, pl.String)
-    )
+    synthetic = pl.lit("+".join(stored.synthetic) or None, pl.String)
+    labelled = rows.with_columns(repeats=stored.full.repeats, synthetic=synthetic)
     contents = {"pdf": chart_files(captioned)["pdf"], "csv": labelled.write_csv().encode()}
     return write_files(folder, chart.name, contents)
 
@@ -107,9 +104,8 @@ def cost_parts(study: StoredStudy) -> pl.DataFrame:
     """A row for each controller, number of homes and part of the cost, with means over the repeats."""
     to_pence = (pl.col(COST) / pl.col("cost_gbp")).fill_nan(0)
     keys = ["strategy", "structure", "homes"]
-    costs = study.first_setting.results.select(
-        *keys, **{part: pl.col(f"{part}_gbp") * to_pence for part in PARTS}
-    )
+    in_pence = {part: pl.col(f"{part}_gbp") * to_pence for part in PARTS}
+    costs = study.first_setting.results.select(*keys, **in_pence)
     parts = costs.unpivot(index=keys, variable_name="part", value_name=COST).drop_nulls(COST)
     passive = pl.col(COST).filter(strategy="passive").first().over("homes", "part")
     return parts.with_columns((passive - pl.col(COST)).alias(SAVING))

@@ -11,13 +11,9 @@ import typer
 
 from flexdata import ingest
 from flexdata.cli.ingest.summary import show_coverage, show_summary
-from flexdata.cli.options import Json, MemoryGb, Seed, warehouse_of
+from flexdata.cli.options import Json, MemoryGb, Seed, option, warehouse_of
 from flexdata.cli.output import notify, print_json, progress_bars, say
 from flexdata.core.errors import FlexdataError
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def _column(text: str) -> Any:
@@ -27,7 +23,7 @@ def _column(text: str) -> Any:
 PATHS_HELP = "Files, folders, .zip or .gz archives."
 Paths = Annotated[list[Path] | None, typer.Argument(metavar="[PATH]...", help=PATHS_HELP, readable=False)]
 Timezone = Annotated[
-    str | None, _option("ZONE", "Zone of stamps without an offset, such as UTC or Europe/London.")
+    str | None, option("ZONE", "Zone of stamps without an offset, such as UTC or Europe/London.")
 ]
 Dates = Annotated[
     Literal["dmy", "mdy"] | None, typer.Option(help="Whether the day or the month comes first.")
@@ -105,14 +101,14 @@ def clnr(paths: Paths = None, timezone: Timezone = None, dates: Dates = None, st
 def meter(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help=PATHS_HELP, readable=False)],
     kind: Annotated[Literal["load", "pv"], typer.Option(help="Household load, or solar generation.")],
-    unit: Annotated[str | None, _option("kWh|Wh|kW|W", "If the header gives none.")] = None,
+    unit: Annotated[str | None, option("kWh|Wh|kW|W", "If the header gives none.")] = None,
     home: Annotated[
-        str | None, _option("NAME", "The home, if no column names it. Default: the file's name.")
+        str | None, option("NAME", "The home, if no column names it. Default: the file's name.")
     ] = None,
     columns: Annotated[
         list[str] | None, _column("time, value or home. home=* makes each a home, and home=none takes none.")
     ] = None,
-    rows: Annotated[str | None, _option("LABEL", "The kind of row to take, such as Import.")] = None,
+    rows: Annotated[str | None, option("LABEL", "The kind of row to take, such as Import.")] = None,
     timezone: Timezone = None,
     dates: Dates = None,
     stamps: Stamps = None,
@@ -123,7 +119,7 @@ def meter(
 @_reader_command
 def nts(
     paths: Paths = None,
-    years: Annotated[str | None, _option("2015-2019,2022", "The survey years to keep. Default: all.")] = None,
+    years: Annotated[str | None, option("2015-2019,2022", "The survey years to keep. Default: all.")] = None,
 ) -> None:
     """The National Travel Survey (from data/nts by default)."""
 
@@ -134,13 +130,13 @@ def charging(
     columns: Annotated[
         list[str] | None, _column("car, start, end, duration or energy. Join a date and a time with +.")
     ] = None,
-    car: Annotated[str | None, _option("NAME", "Take every session as this one car's.")] = None,
-    unit: Annotated[str | None, _option("kWh|Wh", "The unit of the energy.")] = None,
+    car: Annotated[str | None, option("NAME", "Take every session as this one car's.")] = None,
+    unit: Annotated[str | None, option("kWh|Wh", "The unit of the energy.")] = None,
     duration_unit: Annotated[
-        str | None, _option("h|min|s", "The unit of plain durations. With min, 45:10 is minutes and seconds.")
+        str | None, option("h|min|s", "The unit of plain durations. With min, 45:10 is minutes and seconds.")
     ] = None,
     clock: Annotated[
-        str | None, _option("ZONE", "Where the drivers live, for stamps in UTC. Default: the UK.")
+        str | None, option("ZONE", "Where the drivers live, for stamps in UTC. Default: the UK.")
     ] = None,
     timezone: Timezone = None,
     dates: Dates = None,
@@ -152,10 +148,10 @@ def charging(
 def grid(
     paths: Paths = None,
     columns: Annotated[list[str] | None, _column("time, price, export, carbon, temperature or sun.")] = None,
-    region: Annotated[str | None, _option("NAME", "For a file that holds several.")] = None,
-    price_unit: Annotated[str | None, _option("p/kWh|GBP/MWh|EUR/MWh|...", "If the file gives none.")] = None,
+    region: Annotated[str | None, option("NAME", "For a file that holds several.")] = None,
+    price_unit: Annotated[str | None, option("p/kWh|GBP/MWh|EUR/MWh|...", "If the file gives none.")] = None,
     exchange_rate: Annotated[
-        float | None, _option("GBP", "The pounds that one unit of the file's currency is worth.")
+        float | None, option("GBP", "The pounds that one unit of the file's currency is worth.")
     ] = None,
     timezone: Timezone = None,
     dates: Dates = None,

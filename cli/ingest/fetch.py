@@ -8,14 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from flexdata.cli.options import Json
+from flexdata.cli.options import Json, date_option, option
 from flexdata.cli.output import notify, print_json, print_table, progress_bars, say
 
 app = typer.Typer(help="Download public data as files to ingest.", no_args_is_help=True)
-
-
-def _date(flag: str, text: str) -> Any:
-    return typer.Option(flag, formats=["%Y-%m-%d"], metavar="DATE", help=text)
 
 
 def _address(service: str, name: str) -> Any:
@@ -25,15 +21,13 @@ def _address(service: str, name: str) -> Any:
 @app.command()
 def grid(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the files go.")],
-    region: Annotated[str, typer.Option(metavar="LETTER", help="The supply region, A to P. London is C.")],
-    start: Annotated[datetime, _date("--from", "The first date.")],
-    end: Annotated[datetime, _date("--to", "The last date.")],
+    region: Annotated[str, option("LETTER", "The supply region, A to P. London is C.")],
+    start: Annotated[datetime, date_option("--from", "The first date.")],
+    end: Annotated[datetime, date_option("--to", "The last date.")],
     regional_carbon: Annotated[
         bool, typer.Option("--regional-carbon", help="The region's forecast, not Great Britain's actual.")
     ] = False,
-    product: Annotated[
-        str | None, typer.Option(metavar="CODE", help="One Octopus product for the import prices.")
-    ] = None,
+    product: Annotated[str | None, option("CODE", "One Octopus product for the import prices.")] = None,
     octopus_url: Annotated[str | None, _address("OCTOPUS", "Octopus Energy's API")] = None,
     carbon_url: Annotated[str | None, _address("CARBON", "the Carbon Intensity API")] = None,
     weather_url: Annotated[str | None, _address("WEATHER", "Open-Meteo's archive")] = None,

@@ -6,6 +6,7 @@ from os.path import commonprefix, sep
 from typing import TYPE_CHECKING
 
 from flexdata.cli.output import notify, print_json, print_table, say
+from flexdata.report.formatting import counted, flagged
 
 if TYPE_CHECKING:
     from flexdata.ingest import Coverage, Decision, FileSummary, IngestSummary
@@ -46,21 +47,14 @@ def show_summary(summary: "IngestSummary", *, as_json: bool) -> None:
 
 
 def show_coverage(title: str, coverage: Sequence["Coverage"]) -> None:
-    rows = [
-        [
-            each.source,
-            each.kind + (" (synthetic)" if each.synthetic else ""),
-            "" if each.source == "grid" else _counted(each.count, "home" if each.kind in _METERED else "car"),
-            f"{each.first_date} to {each.last_date}" if each.first_date else "",
-            *(f"{hours:,}" for hours in (each.hours, each.partial_hours, each.filled_hours, each.gap_hours)),
-        ]
-        for each in coverage
-    ]
+    rows = []
+    for each in coverage:
+        kind = flagged(each.kind, "synthetic", each.synthetic)
+        of = "" if each.source == "grid" else counted(each.count, "home" if each.kind in _METERED else "car")
+        dates = f"{each.first_date} to {each.last_date}" if each.first_date else ""
+        hours = (each.hours, each.partial_hours, each.filled_hours, each.gap_hours)
+        rows.append([each.source, kind, of, dates, *(f"{total:,}" for total in hours)])
     print_table(title, ["source", "kind", "of", "dates", "hours", "partial", "filled", "gaps"], rows)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _shown(value: object) -> str:
@@ -100,7 +94,7 @@ def _show_rejects(files: Sequence["FileSummary"]) -> None:
     if every:
         say()
     for reject, name in every[:_MAX_REJECTS]:
-        rows = _counted(reject.rows, "row") + (f" of {name}" if len(files) > 1 else "")
+        rows = counted(reject.rows, "row") + (f" of {name}" if len(files) > 1 else "")
         verb = "Skipped" if reject.skipped else "Rejected"
         say(f"{verb} {rows}: {reject.reason} (such as: {reject.example})")
     if len(every) > _MAX_REJECTS:

@@ -8,6 +8,7 @@ import typer
 
 from flexdata.cli import options
 from flexdata.cli.learn.tables import print_scores, print_study
+from flexdata.cli.options import option
 from flexdata.cli.output import notify, print_json, progress_bars, say, synthetic_label
 from flexdata.report.formatting import counted
 
@@ -18,16 +19,14 @@ app = typer.Typer()
 
 Epochs = Annotated[int | None, typer.Option(help="Overrides the scenario's 50 epochs.")]
 Jobs = Annotated[int | None, typer.Option(help="Local cores to use. All by default.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask cluster instead.")]
 
 
 @app.command()
 def train(
     context: typer.Context,
-    strategy: Annotated[
-        str, typer.Option(metavar="NAME", help="TE, ME, AE, TO, MO, AO, CO, search or plan.")
-    ],
-    structure: Annotated[str | None, typer.Option(metavar="NAME", help="distributed or centralised.")] = None,
+    strategy: Annotated[str, option("NAME", "TE, ME, AE, TO, MO, AO, CO, search or plan.")],
+    structure: Annotated[str | None, option("NAME", "distributed or centralised.")] = None,
     homes: Annotated[int, typer.Option(help="Number of homes.")] = 30,
     epochs: Epochs = None,
     preset: options.Preset = None,
@@ -132,10 +131,8 @@ def evaluate(
 @app.command()
 def compare(
     context: typer.Context,
-    strategies: Annotated[
-        str, typer.Option(metavar="LIST", help="search and plan run if named.")
-    ] = "TE,ME,AE,TO,MO,AO,CO",
-    homes: Annotated[str, typer.Option(metavar="LIST", help="Numbers of homes.")] = "1,2,5,10,20,30",
+    strategies: Annotated[str, option("LIST", "search and plan run if named.")] = "TE,ME,AE,TO,MO,AO,CO",
+    homes: Annotated[str, option("LIST", "Numbers of homes.")] = "1,2,5,10,20,30",
     repeats: Annotated[int, typer.Option(help="Each has days of its own.")] = 10,
     epochs: Epochs = None,
     preset: options.Preset = None,
@@ -198,8 +195,8 @@ def compare(
 @app.command()
 def export_policy(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file to write.")],
-    run: Annotated[str, typer.Option(metavar="ID", help="A run's id, or latest.")] = "latest",
+    out: Annotated[Path, option("FILE", "The JSON file to write.")],
+    run: Annotated[str, option("ID", "A run's id, or latest.")] = "latest",
 ) -> None:
     """Write a run's policy to a file that holds no household data."""
     from flexdata import learn
@@ -210,8 +207,8 @@ def export_policy(
 @app.command()
 def figures(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("figures"),
-    study: Annotated[int | None, typer.Option(metavar="ID", help="The latest by default.")] = None,
+    out: Annotated[Path, option("DIR", "The folder to write to.")] = Path("figures"),
+    study: Annotated[int | None, option("ID", "The latest by default.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Draw a study as the paper does, in PDF and CSV."""

@@ -10,6 +10,7 @@ import typer
 
 from flexdata.cli import options
 from flexdata.cli.learn.tables import figure, print_figures
+from flexdata.cli.options import option
 from flexdata.cli.output import notify, print_json, progress_bars, say, synthetic_label
 from flexdata.core.errors import FlexdataError
 from flexdata.report.formatting import counted
@@ -42,13 +43,11 @@ _MEANINGS = {
 @app.command()
 def replay(
     context: typer.Context,
-    home: Annotated[
-        str | None, typer.Option(metavar="ID", help="The home's id. Not needed if there is only one.")
-    ] = None,
+    home: Annotated[str | None, option("ID", "The home's id. Not needed if there is only one.")] = None,
     policy: options.PolicyFile = None,
     run: options.RunId = None,
     controllers: Annotated[
-        str, typer.Option(metavar="LIST", help="solo and optimal take most of the time.")
+        str, option("LIST", "solo and optimal take most of the time.")
     ] = "passive,plug-in,timer,solo,optimal",
     preset: options.Preset = None,
     scenario: options.ScenarioFile = None,
@@ -106,8 +105,8 @@ def _print_replay(result: "Replay") -> None:
 
 @app.command()
 def decide(
-    policy: Annotated[Path, typer.Option(metavar="FILE", help="A street policy from export-policy.")],
-    memory: Annotated[Path, typer.Option(metavar="FILE", help="The home's own state and habits.")],
+    policy: Annotated[Path, option("FILE", "A street policy from export-policy.")],
+    memory: Annotated[Path, option("FILE", "The home's own state and habits.")],
     now: Annotated[
         str, typer.Argument(help="What the home sees: a JSON file, the JSON itself, or - for stdin.")
     ] = "-",

@@ -20,9 +20,8 @@ _HALF_HOUR_S = HOUR_S // 2
 def rebuild_grid_tables(con: Connection) -> None:
     """Average every series into hours and half-hours. Where intervals overlap, the later file wins."""
     # A price without an end lasts as long as any other data does, and for a day at least.
-    first_s, last_s = con.execute(
-        f"SELECT min(start_s), max(coalesce(end_s, start_s + {DAY_S})) FROM grid_intervals"
-    ).fetchall()[0]
+    extent = f"SELECT min(start_s), max(coalesce(end_s, start_s + {DAY_S})) FROM grid_intervals"
+    first_s, last_s = con.execute(extent).fetchall()[0]
     edges_s = np.arange(first_s // HOUR_S * 2, -(-last_s // HOUR_S) * 2 + 1) * _HALF_HOUR_S
     hours: dict[str, NDArray[Any]] = {}
     halves: dict[str, NDArray[Any]] = {}

@@ -115,9 +115,8 @@ def price_unit(file: RawFile, texts: Sequence[str], given: PriceOptions) -> Seri
             f"has prices in another currency ({currency.name}, in '{texts[0]}'). Say how many pounds {whole} "
             "is worth with --exchange-rate."
         )
-    return SeriesUnit(
-        f"{name} at an exchange rate of {given.exchange_rate:g}", is_stated, scale * given.exchange_rate
-    )
+    converted = f"{name} at an exchange rate of {given.exchange_rate:g}"
+    return SeriesUnit(converted, is_stated, scale * given.exchange_rate)
 
 
 def carbon_unit(text: str) -> SeriesUnit | None:

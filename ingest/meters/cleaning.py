@@ -43,9 +43,8 @@ def fix_pv_signs(ledger: Ledger, file: MeterFile) -> None:
         if least < -standby and most <= min(standby, -least / 10):
             con.execute(f"UPDATE meter_readings SET value = 0 - value WHERE {own}")
             ledger.notices.append(f"{file.entry.file.name}: generation has a minus sign, which was removed.")
-        low = con.execute(
-            f"DELETE FROM meter_readings WHERE {own} AND value < {-standby} RETURNING stamp_s, value"
-        ).fetchall()
+        delete_low = f"DELETE FROM meter_readings WHERE {own} AND value < {-standby} RETURNING stamp_s, value"
+        low = con.execute(delete_low).fetchall()
         if low:
             example = f"{series.channel.home_id}, {format_stamp(low[0][0])}, {low[0][1]}"
             file.entry.reject("value is further below zero than an inverter's standby", len(low), example)
@@ -125,9 +124,8 @@ def add_night_zeros(store: ReadingStore, file: MeterFile) -> None:
         dark = unlogged_nights(local_s, value, series.step_s)
         if len(dark):
             start_s = grid_s[np.isin(grid_s + offsets_at(UK, grid_s), dark)]
-            zeros = replace(
-                series, series_id=next(store.series_ids), zone="UTC", has_offsets=True, zone_is_proven=False
-            )
+            zeros_id = next(store.series_ids)
+            zeros = replace(series, series_id=zeros_id, zone="UTC", has_offsets=True, zone_is_proven=False)
             nothing = np.zeros_like(start_s)
             _insert(store.ledger, zeros, nothing + NO_ROW, start_s + shift_s, nothing, np.zeros(len(start_s)))
             file.series.append(zeros)

@@ -139,9 +139,8 @@ def _layout(table: RawTable, header: Header, stamps_mark_end: bool) -> Layout:
         return _channel(home_id, *(cells[-2:] if len(cells) > 1 else usual))
 
     times = TimeColumns((time,), None, header.names[time])
-    return Layout(
-        header, times, value, key, (home, description, unit), channel_of, stamps_mark_end, "dmy", _USUAL_ZONE
-    )
+    channel_columns = (home, description, unit)
+    return Layout(header, times, value, key, channel_columns, channel_of, stamps_mark_end, "dmy", _USUAL_ZONE)
 
 
 def _channel(home_id: str, description: str, unit_text: str) -> Channel | Reject:

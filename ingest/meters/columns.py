@@ -111,9 +111,8 @@ def find_columns(table: RawTable, kind: str, given: Mapping[str, str], rows: str
     labels_of |= {at: f"band {number}" for number, at in enumerate(flows, 1)}
     if len(set(labels_of.values())) < len(values):
         raise table.file.error(f"has columns of the same name among: {listed(names)}. Rename one.")
-    decision = Decision(
-        "shape", "columns that add up" if is_sum else "a column for each home", listed(names, 4)
-    )
+    shape = "columns that add up" if is_sum else "a column for each home"
+    decision = Decision("shape", shape, listed(names, 4))
     value_name = f"Value ({unit_name})" if unit_name else "Value"
     long = unpivot(sheet, kept, labels_of, _PART if is_sum else _HOME, value_name, decision)
     roles = {role: name for role, name in given.items() if role == "time" or (is_sum and role == "home")}

@@ -184,11 +184,8 @@ def sum_simple_hours(
     conflicts = (moment[1:] == moment[:-1]) | ((step_s[1:] != step_s[:-1]) & ~opens_hour[1:])
     rough = np.flatnonzero(placed.reach)
     near, reach = placed.moment[rough] // HOUR_S, placed.reach[rough]
-    spans = [
-        invalid_spans,
-        key[np.flatnonzero(conflicts), None] + [0, 1],
-        np.column_stack([near - reach, near + reach + 1]),
-    ]
+    conflict_spans = key[np.flatnonzero(conflicts), None] + [0, 1]
+    spans = [invalid_spans, conflict_spans, np.column_stack([near - reach, near + reach + 1])]
     simple = (seconds >= HOUR_S // 2) & ~_within(keys, np.concatenate(spans))
 
     energy = np.add.reduceat(placed.energy[order], firsts) * (HOUR_S / seconds)

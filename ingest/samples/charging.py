@@ -63,9 +63,8 @@ def _sessions(rng: np.random.Generator, cars: int, days: int) -> pl.DataFrame:
     last_end = pl.col("end").cum_max().shift(fill_value=0).over("car")
     sessions = sessions.filter(pl.col("start") > last_end + 0.5)
     wanted_kwh = pl.col("used_kwh") - pl.col("used_kwh").shift(fill_value=0).over("car")
-    return sessions.with_columns(
-        kwh=pl.min_horizontal(wanted_kwh, _CHARGER_KW * (pl.col("end") - pl.col("start")), 70)
-    )
+    possible_kwh = _CHARGER_KW * (pl.col("end") - pl.col("start"))
+    return sessions.with_columns(kwh=pl.min_horizontal(wanted_kwh, possible_kwh, 70))
 
 
 def _table(rng: np.random.Generator, sessions: pl.DataFrame, first_car: int) -> pl.DataFrame:

@@ -170,9 +170,8 @@ def _actions_of(info: InformationSet, h: int, answer: object) -> Floats:
             return actions
     elif isinstance(answer, Real | np.bool_) and not math.isnan(answer):
         own = slice(h, h + 1)
-        return psi_actions(
-            info.homes[own], info.present[own], info.state[own], np.clip([float(answer)], 0, 1)
-        )
+        psi = np.clip([float(answer)], 0, 1)
+        return psi_actions(info.homes[own], info.present[own], info.state[own], psi)
     raise FlexdataError(
         f"A controller must return psi or a Decision, with no NaN, but it returned {answer!r}."
     )

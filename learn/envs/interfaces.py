@@ -170,9 +170,8 @@ def parallel_env(
         The environment. Call its `reset` first.
     """
     _refuse_rendering(render_mode)
-    return StreetParallelEnv(
-        EpisodeLoop(warehouse_path, homes, scenario, discrete, reward, held_out, (start, end), per_device)
-    )
+    loop = EpisodeLoop(warehouse_path, homes, scenario, discrete, reward, held_out, (start, end), per_device)
+    return StreetParallelEnv(loop)
 
 
 def gym_env(
@@ -208,9 +207,8 @@ def gym_env(
     """
     arguments = dict(locals())
     _refuse_rendering(render_mode)
-    env = StreetEnv(
-        EpisodeLoop(warehouse_path, homes, scenario, discrete, reward, held_out, (start, end), per_device)
-    )
+    loop = EpisodeLoop(warehouse_path, homes, scenario, discrete, reward, held_out, (start, end), per_device)
+    env = StreetEnv(loop)
     env.spec = gymnasium.envs.registration.EnvSpec(ENV_ID, _ENTRY_POINT, kwargs=arguments)
     return env
 

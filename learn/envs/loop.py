@@ -76,10 +76,8 @@ class EpisodeLoop:
         with reading(warehouse) as con:
             self._inputs = read_inputs(con, self.scenario, *window)
         self.synthetic = synthetic_kinds(self._inputs.files)
-        self._feeders = [
-            (slice(f.start, f.stop), feeder_homes(self.scenario, f))
-            for f in feeders(self.scenario, self.homes)
-        ]
+        groups = feeders(self.scenario, self.homes)
+        self._feeders = [(slice(one.start, one.stop), feeder_homes(self.scenario, one)) for one in groups]
         self._psi = psi_of_actions(self.scenario.learning.actions)
         self._seeds: np.random.Generator | None = None
         self._queued_days: list[Days] = []
@@ -194,9 +192,8 @@ def fill_observations(info: InformationSet, episode_left: float, rows: NDArray[n
     rows[:, :_FIRST_COST] = info.time / day, left, info.outdoor_c[0] / 10
     rows[:, _FIRST_COST:_FIRST_OWN] = 10 * info.tariff_ahead(day)["grid_gbp_per_kwh"][:: clock.steps_per_hour]
     forecast, sun_kw_per_m2 = info.forecast.conditions[:day], info.sun_w_per_m2[0] / 1000
-    _observe_homes(
-        info.homes, info.state, info.present, forecast, 6 * clock.steps_per_hour, sun_kw_per_m2, rows
-    )
+    six_hours = 6 * clock.steps_per_hour
+    _observe_homes(info.homes, info.state, info.present, forecast, six_hours, sun_kw_per_m2, rows)
 
 
 @kernel

@@ -18,7 +18,7 @@ from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import REFERENCES
 from flexdata.learn.experiments.learning_loop import TrainingConfig, training_config
 from flexdata.learn.experiments.trials import Experiment, feeder_count, run_experiments
-from flexdata.learn.inputs.generated import first_and_last, read_inputs
+from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results.runs import (
     RESULT_WAIT_S,
@@ -187,7 +187,7 @@ def _study_key(
     base: TrainingConfig, first_repeat: Sequence[Experiment], names: list[str], repeats: int
 ) -> StudyKey:
     trials = [one.trial for one in first_repeat]
-    ends = [day for one in first_repeat for day in first_and_last(one.inputs.window)]
+    ends = [day for one in first_repeat for day in one.inputs.window.first_and_last]
     settings = {
         "strategies": names,
         "homes": sorted({trial.homes for trial in trials}),
@@ -201,11 +201,9 @@ def _study_key(
         settings["functions"] = base.own.names
     if keys := trials[0].settings:
         settings["sweep"] = {key: list(dict.fromkeys(one.settings[key] for one in trials)) for key in keys}
-    return StudyKey(
-        json.loads(json.dumps(settings, default=str)),
-        frozenset(file for one in first_repeat for file in one.inputs.files),
-        first_repeat[0].inputs.model.step.step_id,
-    )
+    files = frozenset(file for one in first_repeat for file in one.inputs.files)
+    fit_step_id = first_repeat[0].inputs.model.step.step_id
+    return StudyKey(json.loads(json.dumps(settings, default=str)), files, fit_step_id)
 
 
 def _notices(first_repeat: Sequence[Experiment]) -> tuple[str, ...]:

@@ -276,9 +276,8 @@ class _FeederTask:
     def run(self, threads: int, progress: Progress) -> tuple[dict[Strategy, Metrics], pl.DataFrame | None]:
         metrics: dict[Strategy, list[Metrics]] = defaultdict(list)
         homes, traced = feeder_homes(self.scenario, self.homes), []
-        rollouts = map_threads(
-            self._roll_out, episodes(self.scenario, homes, self.days, self.lengths), threads
-        )
+        all_episodes = episodes(self.scenario, homes, self.days, self.lengths)
+        rollouts = map_threads(self._roll_out, all_episodes, threads)
         for done, (episode, steps_of) in enumerate(rollouts, start=1):
             for strategy, steps in steps_of.items():
                 metrics[strategy].append(measure(episode, steps))
@@ -292,7 +291,6 @@ class _FeederTask:
         strategy = self.runner.strategy
         is_reference = strategy.structure is None
         own = {} if is_reference else {strategy: rollout(self.runner.agent, episode)}
-        references = reference_steps(
-            REFERENCES if strategy == Strategy("solo") else USUAL_REFERENCES, episode
-        )
-        return episode, {Strategy(name): steps for name, steps in references.items()} | own
+        names = REFERENCES if strategy == Strategy("solo") else USUAL_REFERENCES
+        references = {Strategy(name): steps for name, steps in reference_steps(names, episode).items()}
+        return episode, references | own

@@ -45,9 +45,8 @@ def scenario_notices(scenario: Scenario, homes: int, lengths: Sequence[int]) -> 
 
 def overlap_notices(policy: Policy, dates: list[date]) -> tuple[str, ...]:
     """A warning if the policy was trained on any of these dates."""
-    within = np.array(
-        [day for day in dates if policy.first_date <= day <= policy.last_training_date], "datetime64[D]"
-    )
+    in_window = [day for day in dates if policy.first_date <= day <= policy.last_training_date]
+    within = np.array(in_window, "datetime64[D]")
     first, last = np.datetime64(policy.first_date), np.datetime64(policy.last_date)
     if holds_out_weeks(policy.scenario, first, last):
         within = within[~in_held_out_week(within, first)]

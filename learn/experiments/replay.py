@@ -184,9 +184,8 @@ def _drop_devices_without_data(
     if missing.keys() - optional:
         without = " ".join(f"--set {name}=0" for name in missing)
         raise FlexdataError(f"The scenario adds what cannot be replayed: {needs}. Or add {without}.")
-    return load_scenario(scenario, changes=dict.fromkeys(missing, 0)), (
-        f"Some devices are left out: {needs}.",
-    )
+    reduced = load_scenario(scenario, changes=dict.fromkeys(missing, 0))
+    return reduced, (f"Some devices are left out: {needs}.",)
 
 
 def _as_metered(measured: MeasuredHome, scenario: Scenario) -> Bill:
@@ -207,6 +206,7 @@ def _bill(runner: Runner, runs: list[Episode], metered: Bill) -> Bill:
     totals = over_episodes([measure(episode, steps) for episode, steps in zip(runs, rollouts, strict=True)])
     load_gbp = sum(float(one.tariff["price_gbp_per_kwh"] @ one.conditions["load_kwh"][:, 0]) for one in runs)
     flow_kwh = np.concatenate([steps["import_kwh"][1:, 0] for steps in rollouts])
+    side_effects = ("away_gbp", "stock_gbp", "unready_kwh", "discomfort_degree_hours")
     return Bill(
         runner.strategy.name,
         bill_gbp=metered.bill_gbp + totals.total("bill_gbp") - (load_gbp + metered.standing_gbp),
@@ -214,8 +214,5 @@ def _bill(runner: Runner, runs: list[Episode], metered: Bill) -> Bill:
         import_kwh=float(np.maximum(flow_kwh, 0).sum()),
         peak_kw=float(totals.peaks_kw[0]),
         export_kwh=float(np.maximum(-flow_kwh, 0).sum()),
-        **{
-            name: totals.total(name)
-            for name in ("away_gbp", "stock_gbp", "unready_kwh", "discomfort_degree_hours")
-        },
+        **{name: totals.total(name) for name in side_effects},
     )

@@ -9,7 +9,7 @@ from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import USUAL_REFERENCES
 from flexdata.learn.experiments.learning_loop import training_config
 from flexdata.learn.experiments.trials import Experiment, run_experiments
-from flexdata.learn.inputs.generated import first_and_last, read_inputs
+from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results.runs import Epoch, Trial, save, training_batch
 from flexdata.learn.results.scores import Score, ScoredResult
@@ -93,7 +93,7 @@ def train(
     with open_workers(len(experiment.feeders), jobs, scheduler, progress) as workers:
         (result,) = run_experiments([experiment], workers, progress)
 
-    schedule, (first, last) = experiment.schedule, first_and_last(inputs.window)
+    schedule, (first, last) = experiment.schedule, inputs.window.first_and_last
     run = result.runs[0]
     settings: dict[str, object] = {
         "strategy": run.score.strategy,
@@ -112,8 +112,8 @@ def train(
         score=run.score,
         references=result.scores[1:],
         epochs=run.epochs,
-        training_dates=first_and_last(experiment.training.grid),
-        held_out_dates=first_and_last(schedule.source.grid),
+        training_dates=experiment.training.grid.first_and_last,
+        held_out_dates=schedule.source.grid.first_and_last,
         synthetic=run.policy.synthetic,
         notices=experiment.notices(),
         scored_days=result.scored_days,

@@ -16,7 +16,7 @@ from flexdata.learn.experiments.learning_loop import (
     evaluation_schedule,
 )
 from flexdata.learn.experiments.notices import scenario_notices
-from flexdata.learn.inputs.generated import DaySource, Inputs, first_and_last
+from flexdata.learn.inputs.generated import DaySource, Inputs
 from flexdata.learn.inputs.split import check_run_size
 from flexdata.learn.parallel import Workers
 from flexdata.learn.results.runs import Epoch, Run, Trial, TrialResult
@@ -68,9 +68,8 @@ class Experiment:
         check_run_size(self.config.scenario, self.trial.homes, self.schedule.lengths)
 
     def notices(self) -> tuple[str, ...]:
-        return self.inputs.notices + scenario_notices(
-            self.config.scenario, self.trial.homes, self.schedule.lengths
-        )
+        caveats = scenario_notices(self.config.scenario, self.trial.homes, self.schedule.lengths)
+        return self.inputs.notices + caveats
 
     def learning_loops(self, agents: dict[Strategy, LearnedAgent]) -> Iterator[LearningLoop]:
         """A task for each feeder, given what the shared strategies have learned."""
@@ -127,7 +126,7 @@ def _trial_result(
     config, inputs, trial = experiment.config, experiment.inputs, experiment.trial
     scenario, schedule = config.scenario, experiment.schedule
     scored = scores([result.metrics for result in results], scenario.assumptions)
-    dates = (*first_and_last(inputs.window), first_and_last(experiment.training.grid)[1])
+    dates = (*inputs.window.first_and_last, experiment.training.grid.first_and_last[1])
     runs = []
     for strategy in config.strategies:
         agent, q_values = agents.get(strategy), None
@@ -135,9 +134,8 @@ def _trial_result(
             q_values = np.concatenate([result.q_values[strategy] for result in results])
             actions = np.concatenate([result.best_actions[strategy] for result in results])
             homes_per_table = 1 if strategy.structure == "distributed" else scenario.street.homes_per_feeder
-            agent = ActionTable(
-                actions, scenario.learning.actions, homes_per_table, config.own.names.get("state")
-            )
+            state_function = config.own.names.get("state")
+            agent = ActionTable(actions, scenario.learning.actions, homes_per_table, state_function)
         policy = Policy(strategy, scenario, trial.homes, *dates, synthetic_kinds(inputs.files), agent)
         epochs = _learning_curve(schedule, trial.homes, strategy, results)
         runs.append(Run(policy, scored[strategy], epochs, q_values))

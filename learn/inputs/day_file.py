@@ -35,11 +35,8 @@ def checked_days(days: Days) -> Days:
     shape, clock = np.shape(days.load_kwh), days.clock
     if len(shape) != 2 or not shape[0] or not shape[1] or shape[1] % clock.steps_per_day:
         raise FlexdataError(f"load_kwh must be (homes, steps) over whole days, not {shape}.")
-    arrays: dict[str, Any] = {
-        name: np.asarray(v, dtype=np.float64)
-        for name in INPUT_RANGES
-        if (v := getattr(days, name)) is not None
-    }
+    given = {name: values for name in INPUT_RANGES if (values := getattr(days, name)) is not None}
+    arrays: dict[str, Any] = {name: np.asarray(values, np.float64) for name, values in given.items()}
     for name, values in arrays.items():
         if values.shape != (wanted := shape if name in HOME_SERIES else shape[1:]):
             raise FlexdataError(f"{name} must have the shape {wanted}, not {values.shape}.")
@@ -99,9 +96,8 @@ def _table_to_days(table: pl.DataFrame) -> Days:
     given = [name for name in _OPTIONAL if name in table.columns and table[name].null_count() < len(table)]
     if "export_price_p_per_kwh" in given and table["export_price_p_per_kwh"].null_count():
         given.remove("export_price_p_per_kwh")  # they are needed only if the scenario asks for them
-    series = {
-        name: _numbers(table[name])[order].reshape(homes, -1) for name in (*HOME_SERIES, *_SHARED, *given)
-    }
+    names = (*HOME_SERIES, *_SHARED, *given)
+    series = {name: _numbers(table[name])[order].reshape(homes, -1) for name in names}
     for name in (*_SHARED, *given):
         apart = np.abs(series[name] - series[name][0]) > 1e-6
         _refuse_any(clock, apart, series[name], f"{name} must be the same for all homes in an hour")

@@ -97,8 +97,3 @@ def read_inputs(con: Connection, scenario: Scenario, start: date | None, end: da
         window = window.take(priced)
     files = current_files(con, ["grid"]) | model.files
     return Inputs(model, window, files, notices + window_notices(model, window), scenario)
-
-
-def first_and_last(grid: GridDays) -> tuple[date, date]:
-    """The first and last dates."""
-    return grid.dates[0].item(), grid.dates[-1].item()

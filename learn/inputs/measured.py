@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from flexdata.core.clock import HOURLY, HOURS_PER_DAY, STEPS_MINUTES, Clock
-from flexdata.core.days import SHARED_SERIES, Bools, Floats, Ints
+from flexdata.core.days import Bools, Floats, Ints
 from flexdata.core.errors import FlexdataError
 from flexdata.features.calendar import hours_ahead_of_utc
 from flexdata.ingest.coverage import GRID_COLUMNS
@@ -20,6 +20,7 @@ from flexdata.ingest.meters.hour_rules import classified_readings, placed_readin
 from flexdata.ingest.meters.series import COUNTS_PER_KW_S, HOURS_PER_METER, StoredSeries, Style
 from flexdata.ingest.tables.times.stamps import HOUR_S
 from flexdata.learn.inputs.split import Dates
+from flexdata.markov.grid import read_grid_steps
 from flexdata.warehouse.connection import Connection
 from flexdata.warehouse.tables import literal
 
@@ -153,15 +154,8 @@ def _dates_of(utc_steps: Ints, clock: Clock) -> Dates:
 
 def _read_grid(con: Connection, clock: Clock) -> dict[str, tuple[Ints, Floats]]:
     """For each series, the UTC steps since 1970 that have a value, and the values."""
-    table = "grid_hours" if clock == HOURLY else "grid_half_hours"
-    columns = ", ".join(f"coalesce({name}, 'NaN') AS {name}" for name in SHARED_SERIES)
-    step = f"epoch(time_utc)::BIGINT // {60 * clock.step_minutes}"
-    found = con.execute(f"SELECT {step} AS step, {columns} FROM {table} ORDER BY step").fetchnumpy()
-    steps, *series = map(np.asarray, found.values())
-    return {
-        name: (steps[np.isfinite(values)], values[np.isfinite(values)])
-        for name, values in zip(SHARED_SERIES, series, strict=True)
-    }
+    steps, series = read_grid_steps(con, clock)
+    return {name: (steps[np.isfinite(row)], row[np.isfinite(row)]) for name, row in series.items()}
 
 
 def _values_at(steps: Ints, known_steps: Ints, values: Floats) -> Floats:
@@ -218,9 +212,8 @@ class _Meter:
         step, share = from_s // step_s, np.minimum((step_s - from_s % step_s) / seconds, 1)
         kwh, spills_over = energy / (COUNTS_PER_KW_S * HOUR_S), share < 1
         steps, where = np.unique(np.r_[step, step[spills_over] + 1], return_inverse=True)
-        return steps, np.bincount(where, np.r_[kwh * share, (kwh * (1 - share))[spills_over]]).astype(
-            np.float64
-        )
+        step_kwh = np.bincount(where, np.r_[kwh * share, (kwh * (1 - share))[spills_over]])
+        return steps, step_kwh.astype(np.float64)
 
 
 def _on_uk_clock(utc_steps: Ints, clock: Clock) -> Ints:
@@ -262,11 +255,9 @@ def _find_meters(con: Connection, home: str) -> dict[str, _Meter]:
     ).fetchall()
     sources = [source for source, kind, *_ in rows if kind == "load"]
     source = "meter" if "meter" in sources else sources[0]
-    kinds = {kind: [row for row in rows if row[:2] == (source, kind)] for kind in ("load", "pv")}
-    return {
-        kind: _Meter(
-            tuple(StoredSeries(Style(*row[3:7]), *row[7:]) for row in own), any(row[2] for row in own)
-        )
-        for kind, own in kinds.items()
-        if own
-    }
+    meters = {}
+    for kind in ("load", "pv"):
+        if own := [row for row in rows if row[:2] == (source, kind)]:
+            series = tuple(StoredSeries(Style(*row[3:7]), *row[7:]) for row in own)
+            meters[kind] = _Meter(series, synthetic=any(row[2] for row in own))
+    return meters

@@ -14,12 +14,11 @@ from flexdata.learn.inputs.measured import MeasuredHome
 from flexdata.learn.scenario.homes import Home
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import HomeType
-from flexdata.markov.grid import GridDays, sun_ranks
+from flexdata.markov.grid import DAYS_PER_YEAR, GridDays, sun_ranks
 from flexdata.markov.store import fitted_kinds, load_day_model
 from flexdata.markov.stream import stream_days, window_notices
 from flexdata.warehouse.connection import Connection
 
-_DAYS_PER_YEAR = 365.25
 # The driver and the PV system are chosen from so many, so that neither is an odd one.
 _CANDIDATES = 51
 _LEAST_KNOWN_SHARE = 0.5
@@ -100,9 +99,8 @@ def equipped_days(
     to_generate = {"travel": home["has_car"], "pv": home["has_pv"] and not has_own_pv}
     if kinds := [kind for kind, wanted in to_generate.items() if wanted]:
         model = load_day_model(con, kinds)
-        grid = GridDays(
-            measured.dates, **shared, sun_rank=_sun_ranks(con, measured), step_minutes=clock.step_minutes
-        )
+        ranks = _sun_ranks(con, measured)
+        grid = GridDays(measured.dates, **shared, sun_rank=ranks, step_minutes=clock.step_minutes)
         candidates = stream_days(model, grid, range(_CANDIDATES), len(grid), seed)
         sources.synthetic.update(model.synthetic)
         sources.notices += model.notices + window_notices(model, replace(grid, sun_rank=None))
@@ -162,7 +160,7 @@ def _sun_ranks(con: Connection, measured: MeasuredHome) -> Floats:
 def _with_car(days: Days, candidates: Days, scenario: Scenario, sources: DataSources) -> Days:
     """Add the driver who comes nearest to the scenario's mileage, with trips scaled to meet it."""
     driving, driven_kwh = scenario.replay, candidates.ev_kwh.sum(axis=1)
-    miles = driving.miles_per_year * days.days / _DAYS_PER_YEAR
+    miles = driving.miles_per_year * days.days / DAYS_PER_YEAR
     wanted_kwh = miles / driving.miles_per_kwh
     chosen = np.where(driven_kwh > 0, np.abs(driven_kwh - wanted_kwh), np.inf).argmin()
     ev_kwh = candidates.ev_kwh[[chosen]] * (wanted_kwh / driven_kwh[chosen] if driven_kwh[chosen] else 0)

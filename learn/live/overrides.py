@@ -86,9 +86,8 @@ class CarDeadlines:
         most_charge_kwh = (steps - 1 + share_left) * home["car_max_charge_kwh"]
         lacking_kwh = home["car_ready_kwh"] - level_kwh - most_charge_kwh
         costs = info.tariff["grid_gbp_per_kwh"][info.step :][:steps]
-        spare_pv_kwh = max(
-            now["pv_kwh"] - actions[0, 0, ACTION.consumption_kwh] - actions[0, 0, ACTION.heating_kwh], 0.0
-        )
+        asked = actions[0, 0]
+        spare_pv_kwh = max(now["pv_kwh"] - asked[ACTION.consumption_kwh] - asked[ACTION.heating_kwh], 0.0)
         for t in range(len(actions)):
             share, free_kwh = (share_left, spare_pv_kwh * home["car_efficiency"]) if t == 0 else (1.0, 0.0)
             action_kwh = min(actions[t, 0, ACTION.car_kwh], max(home["car_capacity_kwh"] - level_kwh, 0.0))

@@ -70,10 +70,9 @@ class Controller:
             ev_at_home: 1 where it will be plugged in for the whole hour, and otherwise 0.
             outdoor_c: The outdoor temperature.
         """
-        trips, parked, weather = (
-            _checked(name, values)
-            for name, values in (("ev_kwh", ev_kwh), ("ev_at_home", ev_at_home), ("outdoor_c", outdoor_c))
-        )
+        trips = _checked("ev_kwh", ev_kwh)
+        parked = _checked("ev_at_home", ev_at_home)
+        weather = _checked("outdoor_c", outdoor_c)
         whole_days = range(HOURS_PER_DAY, self.episode_hours + 1, HOURS_PER_DAY)
         if not len(trips) == len(parked) == len(weather) or len(trips) not in whole_days:
             raise FlexdataError(
@@ -126,9 +125,8 @@ class Controller:
         info = self._rollout.observe()
         simulation.follow(self._act(replace(info, tariff=info.tariff[:known]))[:1])
         done = simulation.steps[simulation.step, 0]
-        return Decision(
-            *(float(done[f"{name}_kwh"]) for name in ("charge", "discharge", "consumption", "heating"))
-        )
+        flows = ("charge_kwh", "discharge_kwh", "consumption_kwh", "heating_kwh")
+        return Decision(*(float(done[name]) for name in flows))
 
     def _enter_prices(self, run: Rollout, price: Series, carbon: Series, export: Series | None) -> int:
         """Write prices into the episode's tariff, and return how many of its hours now have one."""
@@ -160,9 +158,8 @@ def _warn_of_other_units(price: Floats, today_known: bool) -> None:
 def _looks_like_one_day(price: Floats) -> bool:
     """Whether 48 prices move smoothly to one evening peak, with two halves that are not alike."""
     peaks_at_evening = 15 <= price.argmax() / 2 < 20
-    return bool(
-        peaks_at_evening and _correlated(price[:-1], price[1:]) and not _correlated(*price.reshape(2, -1))
-    )
+    is_smooth = peaks_at_evening and _correlated(price[:-1], price[1:])
+    return bool(is_smooth and not _correlated(*price.reshape(2, -1)))
 
 
 def _correlated(first: Floats, second: Floats) -> bool:

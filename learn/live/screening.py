@@ -135,10 +135,8 @@ class ReadingScreen:
             steps * home["car_max_charge_kwh"] + _RAPID_CHARGER_KW * self._missed_h,
         )
         # A short trip can fit between two calls, but does not end with a flat battery.
-        after_trip_kwh = max(
-            least_kwh - _MOTORWAY_KW * home["step_h"],
-            home["car_min_kwh"] + _GAUGE_ERROR_SHARE * home["car_capacity_kwh"],
-        )
+        reserve_kwh = home["car_min_kwh"] + _GAUGE_ERROR_SHARE * home["car_capacity_kwh"]
+        after_trip_kwh = max(least_kwh - _MOTORWAY_KW * home["step_h"], reserve_kwh)
         least_kwh = min(least_kwh, after_trip_kwh)
         return self._level_kwh(name, reading_kwh, least_kwh, most_kwh, home["car_capacity_kwh"])
 

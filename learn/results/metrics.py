@@ -13,25 +13,13 @@ from flexdata.learn.household.records import FeederTerms
 from flexdata.learn.household.step import each_usage
 from flexdata.learn.scenario.settings import PHASES
 
-PARTS = (
-    "energy",
-    "emissions",
-    "distribution",
-    "storage",
-    "stock",
-    "away",
-    "unready",
-    "discomfort",
-    "overload",
-)
+BASE_PARTS = ("energy", "emissions", "distribution", "storage")
+PRICED_PARTS = ("stock", "away", "unready", "discomfort", "overload")  # free in the paper's model
+PARTS = (*BASE_PARTS, *PRICED_PARTS)
 _AMOUNTS = ("throughput_kwh", "away_charge_kwh", "unready_kwh", "overload_kwh", "bill_gbp")
 _DEGREE_HOURS = ("cold_degree_hours", "discomfort_degree_hours")
-ACCOUNT = np.dtype(
-    [
-        (name, np.float64)
-        for name in (*(f"{part}_gbp" for part in PARTS), *_AMOUNTS, *_DEGREE_HOURS, "hours", "heated_hours")
-    ]
-)
+_FIELDS = (*(f"{part}_gbp" for part in PARTS), *_AMOUNTS, *_DEGREE_HOURS, "hours", "heated_hours")
+ACCOUNT = np.dtype([(name, np.float64) for name in _FIELDS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +36,7 @@ class Metrics:
 
     def total(self, name: str) -> float:
         """One field of ACCOUNT, summed over the homes."""
-        return float(self.accounts[:, (ACCOUNT.names or ()).index(name)].sum())
+        return float(self.accounts[:, _FIELDS.index(name)].sum())
 
     @property
     def home_gbp(self) -> Floats:

@@ -127,25 +127,18 @@ class NotSavedError(FlexdataError):
 
 def training_batch(result: TrialResult, inputs: Inputs, settings: Mapping[str, object]) -> Batch:
     """The one trial of `train`, with the provenance step that it will be stored under."""
-    step = {
-        "settings": settings,
-        "files": list(map(asdict, inputs.files)),
-        "built_on": inputs.model.step.step_id,
-    }
+    files = list(map(asdict, inputs.files))
+    step = {"settings": settings, "files": files, "built_on": inputs.model.step.step_id}
     return study_batch([result], None) | {"step": step}
 
 
 def study_batch(results: Sequence[TrialResult], study_id: int | None) -> Batch:
     """The trials of one repeat of a study."""
-    trials = [
-        {
-            "row": vars(one.trial)
-            | {"settings": json.dumps(one.trial.settings), "scored_days": one.scored_days},
-            "runs": list(map(_run_rows, one.runs)),
-            "scores": list(map(vars, one.scores)),
-        }
-        for one in results
-    ]
+    trials = []
+    for one in results:
+        row = vars(one.trial) | {"settings": json.dumps(one.trial.settings), "scored_days": one.scored_days}
+        runs = list(map(_run_rows, one.runs))
+        trials.append({"row": row, "runs": runs, "scores": list(map(vars, one.scores))})
     return {"batch": uuid.uuid4().hex, "study_id": study_id, "trials": trials}
 
 
@@ -179,15 +172,13 @@ def collect_pending(warehouse: PathLike, wait_s: float | None = None) -> None:
 
 def _run_rows(run: Run) -> dict[str, Any]:
     policy = run.policy
+    provenance = ("first_date", "last_training_date", "last_date", "synthetic")
     row = {
         "strategy": policy.strategy.name,
         "structure": policy.strategy.structure,
         "scenario_name": policy.scenario.name,
         "scenario": json.dumps(scenario_mapping(policy.scenario)),
-        **{
-            name: getattr(policy, name)
-            for name in ("first_date", "last_training_date", "last_date", "synthetic")
-        },
+        **{name: getattr(policy, name) for name in provenance},
         "saving_p_per_home_hour": run.score.saving_p_per_home_hour,
         "saving_percent": run.score.saving_percent,
         "policy": policy_json(policy),

@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.core.tabular import Tabular, frame_of
-from flexdata.learn.results.metrics import PARTS, Metrics, over_feeders
+from flexdata.learn.results.metrics import BASE_PARTS, PRICED_PARTS, Metrics, over_feeders
 from flexdata.learn.scenario.presets import Assumptions
 from flexdata.learn.strategies.names import Strategy
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 HOURS_PER_MONTH = 730
 _NO_COST_GBP = 1e-5
-_PRICED_PARTS = ("stock", "away", "unready", "discomfort", "overload")
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Score:
     @property
     def parts_gbp(self) -> dict[str, float]:
         """What `cost_gbp` is the sum of: three parts in the paper's model, and eight on the street."""
-        parts = {part: getattr(self, f"{part}_gbp") for part in ("distribution", "storage", *_PRICED_PARTS)}
+        parts = {part: getattr(self, f"{part}_gbp") for part in ("distribution", "storage", *PRICED_PARTS)}
         priced = {part: gbp for part, gbp in parts.items() if gbp is not None}
         return {"grid": self.energy_gbp + self.emissions_gbp} | priced
 
@@ -104,7 +103,7 @@ def _score(
     hours, saving_gbp = own.total("hours"), passive.cost_gbp - own.cost_gbp
     to_p_per_hour, heated_hours = 100 / hours, max(own.total("heated_hours"), 1)
     home_savings_p = (passive.home_gbp - own.home_gbp) * to_p_per_hour * len(own.home_gbp)
-    parts = [f"{part}_gbp" for part in PARTS if part not in _PRICED_PARTS]
+    parts = [f"{part}_gbp" for part in BASE_PARTS]
     totals: dict[str, Any] = {name: own.total(name) for name in (*parts, "bill_gbp", "away_charge_kwh")}
     totals |= {name: own.total(name) for name in _priced_totals(assumptions)}
     for name in parts:

@@ -110,11 +110,9 @@ def read_study(con: Connection, study_id: int, notices: tuple[str, ...] = ()) ->
 def _results(con: Connection, study_id: int, *, swept: bool) -> "pl.DataFrame":
     # Sums are ordered, so that the last digits do not depend on DuckDB's threads.
     columns = [f"avg({one.name} ORDER BY repeat) AS {one.name}" for one in fields(Score)[2:]]
-    columns += [
-        f"quantile_cont({name}, {level}) AS {prefix}_{name}"
-        for name in _WITH_QUARTILES
-        for prefix, level in _QUARTILES.items()
-    ]
+    for name in _WITH_QUARTILES:
+        for prefix, level in _QUARTILES.items():
+            columns.append(f"quantile_cont({name}, {level}) AS {prefix}_{name}")
     order = list(Q_STRATEGIES + SHARED_STRATEGIES + REFERENCES)
     # A repeat's trials are stored in the order of the sweep, and then of the number of homes.
     results = fetch_frame(

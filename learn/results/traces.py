@@ -25,10 +25,8 @@ _NETWORK_COLUMNS = (
     *("store_charge_kwh", "store_discharge_kwh", "store_level_kwh", "phase", "date"),
     *("load_kwh", "pv_kwh", "ev_kwh", *SHARED_SERIES, "synthetic"),
 )
-_NOT_FLOATS = dict.fromkeys(("day", "home", "hour", "minute", "phase", "ev_at_home"), pl.Int64) | {
-    "date": pl.Date,
-    "synthetic": pl.String,
-}
+_INTEGERS = ("day", "home", "hour", "minute", "phase", "ev_at_home")
+_NOT_FLOATS = dict.fromkeys(_INTEGERS, pl.Int64) | {"date": pl.Date, "synthetic": pl.String}
 
 
 def trace_frame(rollouts: Sequence[tuple[Episode, Records]], days: Days) -> pl.DataFrame:

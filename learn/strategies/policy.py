@@ -53,20 +53,18 @@ class Policy:
 
 
 def policy_json(policy: Policy) -> str:
-    return json.dumps(
-        {
-            "kind": _MARK,
-            "format": POLICY_FORMAT,
-            "strategy": policy.strategy.name,
-            "structure": policy.strategy.structure,
-            "homes": policy.homes,
-            **{name: getattr(policy, name).isoformat() for name in _DATES},
-            "synthetic": policy.synthetic,
-            "scenario": scenario_mapping(policy.scenario),
-            "learned": policy.agent.mapping(),
-        },
-        allow_nan=False,
-    )
+    stored = {
+        "kind": _MARK,
+        "format": POLICY_FORMAT,
+        "strategy": policy.strategy.name,
+        "structure": policy.strategy.structure,
+        "homes": policy.homes,
+        **{name: getattr(policy, name).isoformat() for name in _DATES},
+        "synthetic": policy.synthetic,
+        "scenario": scenario_mapping(policy.scenario),
+        "learned": policy.agent.mapping(),
+    }
+    return json.dumps(stored, allow_nan=False)
 
 
 def read_policy(file: PathLike) -> Policy:
@@ -105,6 +103,5 @@ def _from_mapping(given: Mapping[str, Any]) -> Policy:
     agent = read(given["learned"], scenario)
     first, last, last_training = (date.fromisoformat(given[name]) for name in _DATES)
     homes = int(stored_array(given, "homes", (), 1, MAX_HOMES))
-    return Policy(
-        strategy, scenario, homes, first, last, last_training, tuple(map(str, given["synthetic"])), agent
-    )
+    synthetic = tuple(map(str, given["synthetic"]))
+    return Policy(strategy, scenario, homes, first, last, last_training, synthetic, agent)

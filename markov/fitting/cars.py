@@ -124,15 +124,13 @@ def fit_drivers(days: DayRecords, seed: int, fitted: FitTables) -> None:
     sample = np.arange(len(driver))
     first_row, first_sample = np.searchsorted(home, chosen) + skipped, np.cumsum(kept) - kept
     rows = sample + (first_row - first_sample)[driver]
+    copied = ("home", "day", "bank", "total_kwh", "starts_at_home", "ends_at_home")
     fitted.tables["bank_samples"] = {
         "sample": sample,
         "driver": driver,
         "date": days.day[rows].astype("datetime64[D]"),
         "weight": (share * len(days) / kept)[driver],
-        **{
-            name: getattr(days, name)[rows]
-            for name in ("home", "day", "bank", "total_kwh", "starts_at_home", "ends_at_home")
-        },
+        **{name: getattr(days, name)[rows] for name in copied},
     }
     if len(homes) < _FEW_DRIVERS:
         few = "the only measured driver" if len(homes) == 1 else f"one of only {len(homes)} measured drivers"

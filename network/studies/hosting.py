@@ -19,7 +19,7 @@ from flexdata.learn.inputs.split import DAYS_PER_WEEK, check_run_size, episode_l
 from flexdata.learn.scenario.files import ScenarioLike
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, SHARED_STRATEGIES
-from flexdata.markov.grid import GridDays
+from flexdata.markov.grid import DAYS_PER_YEAR, GridDays
 from flexdata.network.check import FeederLike, NetworkCheck, check_imports
 from flexdata.network.feeder import LvFeeder
 from flexdata.network.studies.capacity import HostingCapacity, SeasonResult, study_season
@@ -30,7 +30,7 @@ from flexdata.warehouse.connection import reading
 _CONTROLLERS = ("plug-in", "timer", "solo")
 _MAX_WEEKS, _MAX_PLACEMENTS = 26, 1_000
 _WINTER_MONTHS, _SUMMER_MONTHS = {12, 1, 2}, {5, 6, 7}
-_MIDSUMMER_DAY, _DAYS_PER_YEAR = 171, 365.25
+_MIDSUMMER_DAY = 171
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +226,7 @@ def sunniest_weeks(window: GridDays, weeks: int) -> StressWeeks:
     if window.sun_w_per_m2 is not None:
         return _worst_weeks(window, window.sun_w_per_m2.mean(axis=1), weeks, *notices)
     day_of_year = (window.dates - window.dates.astype("datetime64[Y]")).astype(np.int64)
-    daylight = np.cos(2 * np.pi * (day_of_year - _MIDSUMMER_DAY) / _DAYS_PER_YEAR)
+    daylight = np.cos(2 * np.pi * (day_of_year - _MIDSUMMER_DAY) / DAYS_PER_YEAR)
     no_sun = "The grid data has no sun, so the weeks nearest midsummer stand in for the sunniest."
     return _worst_weeks(window, daylight, weeks, no_sun, *notices)
 

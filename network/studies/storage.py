@@ -108,9 +108,8 @@ def _insert_study(
         "synthetic": check.synthetic,
     }
     insert_rows(con, "network_studies", [study])
-    ends = pl.DataFrame(
-        np.reshape(layout.lines, (-1, 4)), ["start_x", "start_y", "end_x", "end_y"], orient="row"
-    )
+    coordinates = np.reshape(layout.lines, (-1, 4))
+    ends = pl.DataFrame(coordinates, ["start_x", "start_y", "end_x", "end_y"], orient="row")
     insert_frame(con, "network_lines", ends.with_columns(step_id=step_id))
     return step_id
 
@@ -123,9 +122,8 @@ def _comparison_key(origin: StudyOrigin, street: FeederStreet) -> str:
     parts = (origin.stage, origin.seed, origin.fit_step_id, files, scenario, np.asarray(days.dates).tolist())
     # Earlier releases ran hosting's weeks together, so their results are not comparable.
     method = ["week by week"] if origin.stage == "hosting" else []
-    return blake2b(
-        ascii((*parts, *method, feeder.substation, feeder.cables, feeder.points)).encode(), digest_size=8
-    ).hexdigest()
+    text = ascii((*parts, *method, feeder.substation, feeder.cables, feeder.points))
+    return blake2b(text.encode(), digest_size=8).hexdigest()
 
 
 def _insert_check(

@@ -98,8 +98,6 @@ def safe_phase_kw(feeder: LvFeeder) -> float:
     """
     homes, phase_homes = len(feeder.points), np.bincount(feeder.phases)
     flows = PowerFlow(feeder, homes).solve(np.full((1, homes), _PROBE_KW / phase_homes.max()))
-    transformer_loading = (
-        _PROBE_KW * np.count_nonzero(phase_homes) / IMPORT_POWER_FACTOR / feeder.substation.rating_kva
-    )
-    loading = max(flows.cable_loading.max(), transformer_loading)
+    transformer_kva = _PROBE_KW * np.count_nonzero(phase_homes) / IMPORT_POWER_FACTOR
+    loading = max(flows.cable_loading.max(), transformer_kva / feeder.substation.rating_kva)
     return float(_PROBE_KW / loading * LOWEST_LEGAL_V / flows.voltage_v.mean())

@@ -61,13 +61,8 @@ def step_edges(steps: int) -> Floats:
 def plot_steps(axes: Axes, values: ArrayLike, style: SeriesStyle, width: float = 1.5) -> None:
     """Plot a day's values as a staircase, with each held for its step."""
     held = np.asarray(values)
-    axes.plot(
-        step_edges(len(held)),
-        np.append(held, held[-1]),
-        drawstyle="steps-post",
-        linewidth=width,
-        **style.line_kwargs(),
-    )
+    edges, heights = step_edges(len(held)), np.append(held, held[-1])
+    axes.plot(edges, heights, drawstyle="steps-post", linewidth=width, **style.line_kwargs())
 
 
 def zero_line(axes: Axes) -> None:
@@ -103,9 +98,8 @@ def draw_heatmap(axes: Axes, shares: Floats, columns: Sequence[str], rows: Seque
         for row, column in np.argwhere(shares >= _MIN_SHARE):
             share = shares[row, column]
             colour = "white" if share > 0.68 * most else INK
-            axes.text(
-                column + 0.5, row + 0.5, number(100 * share), ha="center", va="center", size=8, color=colour
-            )
+            label = number(100 * share)
+            axes.text(column + 0.5, row + 0.5, label, ha="center", va="center", size=8, color=colour)
 
 
 def hide_frame(axes: Axes) -> None:

@@ -123,16 +123,12 @@ def _capped_title(title: str, rows: pl.DataFrame) -> str:
 
 
 def _rejects_table(rejects: pl.DataFrame) -> Table:
-    rows = [
-        [
-            truncate(row["reason"], 200),
-            "skipped" if row["skipped"] else "rejected",
-            number(row["rows"]),
-            _base_name(row["file"]) + (f" and {row['files'] - 1:,} more" if row["files"] > 1 else ""),
-            truncate(row["example"], 120),
-        ]
-        for row in rejects.head(_MAX_ROWS).iter_rows(named=True)
-    ]
+    rows = []
+    for row in rejects.head(_MAX_ROWS).iter_rows(named=True):
+        outcome = "skipped" if row["skipped"] else "rejected"
+        files = _base_name(row["file"]) + (f" and {row['files'] - 1:,} more" if row["files"] > 1 else "")
+        reason, example = truncate(row["reason"], 200), truncate(row["example"], 120)
+        rows.append([reason, outcome, number(row["rows"]), files, example])
     headers = ["Reason", "Outcome", "Rows", "File", "Example"]
     return Table(_capped_title("Rows that were not used", rejects), headers, rows)
 
@@ -161,15 +157,9 @@ def _day_tables(contents: Contents) -> Iterator[Table]:
 
 
 def _files_table(files: pl.DataFrame) -> Table:
-    rows = [
-        [
-            _base_name(row["file"]),
-            flagged(
-                ", ".join(KIND_NAMES.get(kind, kind) for kind in row["kinds"]), "synthetic", row["synthetic"]
-            ),
-            number(row["rows_read"]),
-            row["digest"][:12],
-        ]
-        for row in files.head(_MAX_ROWS).iter_rows(named=True)
-    ]
+    rows = []
+    for row in files.head(_MAX_ROWS).iter_rows(named=True):
+        kinds = ", ".join(KIND_NAMES.get(kind, kind) for kind in row["kinds"])
+        holds = flagged(kinds, "synthetic", row["synthetic"])
+        rows.append([_base_name(row["file"]), holds, number(row["rows_read"]), row["digest"][:12]])
     return Table(_capped_title("Files", files), ["File", "Gave", "Rows", "SHA-256 begins"], rows, folded=True)

@@ -143,9 +143,8 @@ def _rows(day: ExampleDay, homes: Ints, with_import: bool) -> list[_Row]:
         shade_away = len(homes) == 1 and away.any()
         rows.append(_Row("Car, kWh", means("level_kwh", cars, 0), away=away if shade_away else None))
     if len(heated):
-        coldest, ceiling = (
-            day.conditions[edge][:, heated].mean(axis=1) for edge in ("coldest_c", "ceiling_c")
-        )
+        coldest = day.conditions["coldest_c"][:, heated].mean(axis=1)
+        ceiling = day.conditions["ceiling_c"][:, heated].mean(axis=1)
         rows.append(_Row("Indoor air, °C", means("air_c", heated, 1), band=(coldest, ceiling)))
     if len(stores := homes[day.homes["store_capacity_kwh"][homes] > 0]):
         rows.append(_Row("Home battery, kWh", means("store_level_kwh", stores, 0)))

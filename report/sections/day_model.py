@@ -117,9 +117,8 @@ def _transition_charts(contents: Contents, fit: Stage) -> Iterator[Chart]:
         "a weekday tomorrow, and again for a weekend day. Travel's cluster 0 is a day without a trip."
     )
     if panels:
-        yield Chart(
-            "cluster-transitions", "From one day's cluster to the next", caption, panels, stale=fit.stale
-        )
+        title = "From one day's cluster to the next"
+        yield Chart("cluster-transitions", title, caption, panels, stale=fit.stale)
 
 
 def _draw_transitions(chances: Floats, names: list[str], weekdays: int, axes: Axes) -> None:
@@ -159,15 +158,11 @@ def _scale_blocks(contents: Contents, fit: Stage) -> Iterator[Block]:
     )
     if panels:
         yield Chart("scale-fits", "How daily totals change", caption, panels, stale=fit.stale)
-    rows = [
-        [
-            fit.title_of(row["kind"]),
-            number(row["pairs"]),
-            *(number(row[name], 2) for name in ("persistence", "shape", "scale")),
-            "assumed" if row["basis"] == "assumed" else "left" if row["mirrored"] else "right",
-        ]
-        for row in fits
-    ]
+    rows = []
+    for row in fits:
+        parameters = [number(row[name], 2) for name in ("persistence", "shape", "scale")]
+        skew = "assumed" if row["basis"] == "assumed" else "left" if row["mirrored"] else "right"
+        rows.append([fit.title_of(row["kind"]), number(row["pairs"]), *parameters, skew])
     if rows:
         headers = ["Data", "Pairs of days", "Persistence", "Gamma shape", "Gamma scale", "Long tail"]
         yield Table("The pooled fits", headers, rows, folded=True)
@@ -230,18 +225,13 @@ def _validation_blocks(contents: Contents) -> Iterator[Block]:
         "The chains were fitted again to half of the data's days, and what they generate is set against "
         "the other half. The gap between the two halves shows how much chance alone can give."
     )
-    yield Chart(
-        "validation", "Generated days against held-out days", caption, panels, stale=stage.stale, on_page=3
-    )
-    cells = [
-        [
-            stage.title_of(row["kind"]),
-            row["label"],
-            *("" if row[name] is None else number(row[name], 3) for name in ("generated", "held_out")),
-            *(number(row[name], 3) for name in ("distance", "noise_floor")),
-        ]
-        for row in figures.iter_rows(named=True)
-    ]
+    title = "Generated days against held-out days"
+    yield Chart("validation", title, caption, panels, stale=stage.stale, on_page=3)
+    cells = []
+    for row in figures.iter_rows(named=True):
+        values = ["" if row[name] is None else number(row[name], 3) for name in ("generated", "held_out")]
+        distances = [number(row[name], 3) for name in ("distance", "noise_floor")]
+        cells.append([stage.title_of(row["kind"]), row["label"], *values, *distances])
     headers = ["Data", "Measure", "Generated", "Held out", "Gap", "Gap between the halves"]
     yield Table("The gaps in numbers", headers, cells, folded=True)
     yield from _notices(contents, "validate")

@@ -50,9 +50,8 @@ def section(latest: StoredFeederStudy, hosting: StoredFeederStudy | None) -> Sec
         blocks += [_map_chart(latest), _day_chart(latest)]
     if not hosting:
         blocks.append(Note("`flexdata hosting` finds how many homes can have a car and a heat pump."))
-    return Section(
-        "network", "On real cables", blocks, _capacity_text(hosting) if hosting else _check_text(latest)
-    )
+    summary = _capacity_text(hosting) if hosting else _check_text(latest)
+    return Section("network", "On real cables", blocks, summary)
 
 
 def _capacity_text(study: StoredFeederStudy) -> str:
@@ -108,15 +107,11 @@ def _table(study: StoredFeederStudy) -> Table:
     def loading(share: float | None) -> str:
         return "n/a" if share is None else f"{share:.0%}"
 
-    rows = [
-        (
-            row["controller"],
-            *(number(row[name], 1) for name in ("lowest_v", "highest_v")),
-            *(loading(row[f"peak_{part}_loading"]) for part in ("cable", "transformer")),
-            number(row["peak_kw_per_home"], 2),
-        )
-        for row in study.checks.iter_rows(named=True)
-    ]
+    rows = []
+    for row in study.checks.iter_rows(named=True):
+        voltages = [number(row[name], 1) for name in ("lowest_v", "highest_v")]
+        loadings = [loading(row[f"peak_{part}_loading"]) for part in ("cable", "transformer")]
+        rows.append((row["controller"], *voltages, *loadings, number(row["peak_kw_per_home"], 2)))
     headers = ("Controller", "Lowest, V", "Highest, V", "Cable", "Transformer", "Peak, kW a home")
     return Table("Voltages, and peak loading against the ratings", headers, rows, study.synthetic)
 
@@ -136,9 +131,8 @@ def _hosting_chart(study: StoredFeederStudy) -> Chart:
         "sunniest for PV. Each tick is one random choice of which homes come first, and the bar is their "
         "median."
     )
-    return Chart(
-        "hosting", "What the feeder can host", caption, panels, _footnote(study, dated=False), study.stale
-    )
+    footnote = _footnote(study, dated=False)
+    return Chart("hosting", "What the feeder can host", caption, panels, footnote, study.stale)
 
 
 def _draw_capacities(rows: pl.DataFrame, axes: Axes) -> None:
@@ -160,9 +154,8 @@ def _map_chart(study: StoredFeederStudy) -> Chart:
     under_v, over_v = LOWEST_LEGAL_V - np.nanmin(lowest), np.nanmax(highest) - HIGHEST_LEGAL_V
     low = bool(under_v >= over_v if max(under_v, over_v) > 0 else np.nanstd(lowest) >= np.nanstd(highest))
     side, volts = ("lowest", lowest) if low else ("highest", highest)
-    ticks = MaxNLocator(len(_SHADES) - 1, steps=[1, 2, 5, 10]).tick_values(
-        np.nanmin(volts) - 0.1, np.nanmax(volts) + 0.1
-    )
+    locator = MaxNLocator(len(_SHADES) - 1, steps=[1, 2, 5, 10])
+    ticks = locator.tick_values(np.nanmin(volts) - 0.1, np.nanmax(volts) + 0.1)
     edges = np.asarray(ticks)
     shades = [_SHADES[round(at)] for at in np.linspace(0, len(_SHADES) - 1, len(edges) - 1)]
     if low:

@@ -86,9 +86,8 @@ def _behaviour_chart(trial: StoredTrial, simulated: SimulatedDays) -> Chart:
         alt = f"Heat maps of what {name} does by hour and grid cost. {extremes}"
         draw = partial(_draw_power_maps, maps, most_kw)
         heights_in = (0.7,) * len(maps)
-        panels.append(
-            Panel(name, alt, draw, simulated.synthetic, (), heights_in, left_in=0.74, right_in=0.66)
-        )
+        panel = Panel(name, alt, draw, simulated.synthetic, (), heights_in, left_in=0.74, right_in=0.66)
+        panels.append(panel)
     caption = (
         "Mean power per home, by the hour and by whether it was cheap or dear for its day, counting "
         "carbon. Orange is drawing power and purple is giving it back. Grey is doing nothing, and a blank "

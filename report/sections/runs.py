@@ -67,18 +67,12 @@ def paper_comparison(saving_percent: float | None, share_of_optimum: float | Non
 
 def other_runs_section(runs: pl.DataFrame, trial: StoredTrial) -> Section:
     """A table of `runs`, which were scored on other days or settings than the leading run."""
-    rows = [
-        [
-            str(run["run_id"]),
-            full_name(run["strategy"], run["structure"]),
-            truncate(run["scenario_name"], 60),
-            *map(number, (run["homes"], run["seed"])),
-            number(run["saving_percent"], 1),
-            percent(run["share_of_optimum"]),
-            ", ".join(run["synthetic"]),
-        ]
-        for run in runs.iter_rows(named=True)
-    ]
+    rows = []
+    for run in runs.iter_rows(named=True):
+        name = full_name(run["strategy"], run["structure"])
+        setting = [truncate(run["scenario_name"], 60), number(run["homes"]), number(run["seed"])]
+        result = [number(run["saving_percent"], 1), percent(run["share_of_optimum"])]
+        rows.append([str(run["run_id"]), name, *setting, *result, ", ".join(run["synthetic"])])
     headers = ["Run", "Strategy", "Scenario", "Homes", "Seed"]
     headers += ["Saving against passive, %", "Share of optimum", "Synthetic"]
     table = Table("Each against the references on its own days", headers, rows)
@@ -87,11 +81,9 @@ def other_runs_section(runs: pl.DataFrame, trial: StoredTrial) -> Section:
     )
     new = [name for name in CONTROLLER_ORDER if name in runs["strategy"] and name not in trial.scores]
     blocks: list[Block] = [text, describe_controllers(new, trial.assumptions), table]
-    replications = [
-        run
-        for run in runs.filter(strategy="MO", homes=30).iter_rows(named=True)
-        if load_scenario(json.loads(run["scenario"])) == load_scenario("replication")
-    ]
+    candidates = runs.filter(strategy="MO", homes=30).iter_rows(named=True)
+    paper = load_scenario("replication")
+    replications = [run for run in candidates if load_scenario(json.loads(run["scenario"])) == paper]
     if not replications:
         summary = f"{counted(len(runs), 'run')} on other days or settings."
         return Section("others", "Other runs", blocks, summary)

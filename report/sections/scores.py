@@ -196,9 +196,8 @@ def _paper_caveats(trial: StoredTrial) -> dict[str, str]:
     caveats = {}
     own, passive, plug_in = trial.chosen.score, trial.scores["passive"], trial.scores["plug-in"]
     usual_kwh = plug_in.throughput_kwh_per_home_day
-    against = (
-        f"“{own.strategy}” costs {_cost_gap_text(own, passive)}, which is how the paper states its savings."
-    )
+    gap = _cost_gap_text(own, passive)
+    against = f"“{own.strategy}” costs {gap}, which is how the paper states its savings."
     if is_cheaper(plug_in, passive) and passive.throughput_kwh_per_home_day > 1.5 * usual_kwh:
         caveats["Passive is an easy baseline"] = (
             f"{against} But passive fills each car and then dumps the surplus. Just plugging in costs "

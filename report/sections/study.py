@@ -76,16 +76,12 @@ def _finding(study: StoredStudy) -> str:
 
 def _table(study: StoredStudy) -> Table:
     rows = _quartiles_of(study.full.to_frame(), SAVING).filter(pl.col("strategy") != "passive")
-    cells = [
-        [
-            *(value_text(row[key]) for key in study.full.sweep),
-            full_name(row["strategy"], row["structure"]),
-            number(row["homes"]),
-            *(number(row[name], 2) for name in ("median", "lower", "upper")),
-            percent(row["median_share_of_optimum"]),
-        ]
-        for row in rows.iter_rows(named=True)
-    ]
+    cells = []
+    for row in rows.iter_rows(named=True):
+        swept = [value_text(row[key]) for key in study.full.sweep]
+        learner = [full_name(row["strategy"], row["structure"]), number(row["homes"])]
+        quartiles = [number(row[name], 2) for name in ("median", "lower", "upper")]
+        cells.append([*swept, *learner, *quartiles, percent(row["median_share_of_optimum"])])
     headers = [*study.full.sweep, "Controller", "Homes", "Median saving, p per home-hour"]
     headers += ["Lower quartile", "Upper quartile", "Median share of optimum"]
     return Table("The study in numbers", headers, cells, study.synthetic, folded=True)
@@ -210,15 +206,12 @@ def sweep_chart(study: StoredStudy) -> Chart:
     }
     every = pl.concat(frames.values(), how="vertical_relaxed")
     figures = (COST, SAVING if every["overload_kwh"].has_nulls() else "overload_kwh")
-    limits = {
-        figure: plots.axis_limits(
-            every[f"lower_quartile_{figure}"], every[f"upper_quartile_{figure}"], zero=figure != COST
-        )
-        for figure in figures
-    }
-    panels = [
-        _sweep_panel(name, rows, along, limits, study) for name, rows in list(frames.items())[:_MAX_PANELS]
-    ]
+    limits = {}
+    for figure in figures:
+        lower, upper = every[f"lower_quartile_{figure}"], every[f"upper_quartile_{figure}"]
+        limits[figure] = plots.axis_limits(lower, upper, zero=figure != COST)
+    shown = list(frames.items())[:_MAX_PANELS]
+    panels = [_sweep_panel(name, rows, along, limits, study) for name, rows in shown]
     caption = f"Every value meets the same seeds. {_spread_text(study)}"
     footnote = f"{study.full_footnote} O strategies are distributed, and the others centralised."
     if len(frames) > _MAX_PANELS:
@@ -243,9 +236,8 @@ def _sweep_panel(
             plots.label_y(axes, _SWEEP_LABELS[figure], limits[figure])
             axes.set_xlabel(along)
             if positions is not values:
-                labels = [
-                    truncate(value_text(value), max(_LETTERS_ACROSS // len(values), 3)) for value in values
-                ]
+                letters = max(_LETTERS_ACROSS // len(values), 3)
+                labels = [truncate(value_text(value), letters) for value in values]
                 axes.set_xticks(positions, labels)
                 axes.set_xlim(-0.5, len(values) - 0.5)
             elif min(values) > 0 and max(values) >= 50 * min(values):
@@ -304,9 +296,8 @@ def _spread_text(study: StoredStudy) -> str:
 def _draw_bands(axes: Axes, rows: pl.DataFrame, along: str, *, marked: bool) -> None:
     """Plot each controller's median against the column `along`, in a band between its quartiles."""
     for name in _names_in(rows):
-        x, lower, median, upper = (
-            rows.filter(strategy=name).select(along, "lower", "median", "upper").to_numpy().T
-        )
+        own = rows.filter(strategy=name)
+        x, lower, median, upper = own.select(along, "lower", "median", "upper").to_numpy().T
         style = STYLES[name]
         alpha = 0.2 if style.marker else 0.09  # reference controllers have no marker, and stay faint
         axes.fill_between(x, lower, upper, color=style.colour, alpha=alpha, linewidth=0)

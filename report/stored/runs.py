@@ -128,10 +128,8 @@ class StoredTrial:
 
     @property
     def footnote(self) -> str:
-        days = counted(self.scored_days, "held-out day")
-        return (
-            f"{counted(self.homes, 'home')}, {days}, {scenario_text(self.scenario.name)}, seed {self.seed}."
-        )
+        size = f"{counted(self.homes, 'home')}, {counted(self.scored_days, 'held-out day')}"
+        return f"{size}, {scenario_text(self.scenario.name)}, seed {self.seed}."
 
 
 def read_trial(con: Connection, run: int | str) -> StoredTrial:
@@ -141,9 +139,8 @@ def read_trial(con: Connection, run: int | str) -> StoredTrial:
     row = fetch_frame(con, query).row(0, named=True)
     scenario = load_scenario(json.loads(row["scenario"]))
     runs = {other: _read_run(con, other) for other in _comparable_runs(con, run_id)}
-    references = con.execute(
-        f"SELECT {_SCORE_COLUMNS} FROM scores WHERE trial_id = {row['trial_id']:d} AND run_id IS NULL"
-    ).fetchall()
+    query = f"SELECT {_SCORE_COLUMNS} FROM scores WHERE trial_id = {row['trial_id']:d} AND run_id IS NULL"
+    references = con.execute(query).fetchall()
     found = [Score(*values) for values in references] + [one.score for one in runs.values()]
     scores = {score.strategy: score for score in found}
     try:

@@ -34,9 +34,8 @@ class StoredStudy:
         if not self.full.sweep:
             return self.full
         rows = self.full.results.filter(pl.col("settings").rle_id() == 0).drop("settings")
-        return replace(
-            self.full, scenario=f"{self.full.scenario}, {self.first_setting_text}", results=rows, sweep={}
-        )
+        scenario = f"{self.full.scenario}, {self.first_setting_text}"
+        return replace(self.full, scenario=scenario, results=rows, sweep={})
 
     @property
     def synthetic(self) -> tuple[str, ...]:
@@ -57,9 +56,8 @@ class StoredStudy:
     @property
     def footnote(self) -> str:
         """The footnote for figures of `first_setting`."""
-        return (
-            f"{self.full_footnote} With {self.first_setting_text}." if self.full.sweep else self.full_footnote
-        )
+        setting = f" With {self.first_setting_text}." if self.full.sweep else ""
+        return self.full_footnote + setting
 
     @property
     def warnings(self) -> list[str]:
@@ -88,6 +86,5 @@ def read_stored_study(con: Connection, study_id: int) -> StoredStudy:
             FROM run_epochs JOIN runs USING (run_id) WHERE strategy IN {list(Q_STRATEGIES)}
                 AND trial_id IN (SELECT trial_id FROM trials {where} AND settings = ({first}))
         ) GROUP BY strategy, structure, homes, epoch ORDER BY ALL"""
-    return StoredStudy(
-        read_study(con, study_id), repeats, fetch_frame(con, curves), result_is_stale(con, step_id)
-    )
+    study = read_study(con, study_id)
+    return StoredStudy(study, repeats, fetch_frame(con, curves), result_is_stale(con, step_id))

@@ -206,9 +206,8 @@ def _fetch_month(feed: _Feed, folder: Path, letter: str, first: date, last: date
     unfinished = sum(not feed.is_final(values) for values in steps.values())
     forecasts = unfinished if feed.series == "carbon" else 0
     missing = len(times) - len(steps) + unfinished - forecasts
-    return FetchedFile(
-        feed.series, first, last, path if steps else None, len(times), missing, kept, forecast_steps=forecasts
-    )
+    written = path if steps else None
+    return FetchedFile(feed.series, first, last, written, len(times), missing, kept, forecast_steps=forecasts)
 
 
 def _merge(versions: list[Steps], times: list[datetime]) -> Steps:

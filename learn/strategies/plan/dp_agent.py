@@ -197,9 +197,8 @@ class DpPlanner(LearnedAgent):
         full = np.where(has_store, params.car_coincidence_with_store, params.car_coincidence)
         # A running sum adds in one order, however many homes there are.
         full = np.maximum(full, params.coincidence_per_plugged * plugged.cumsum(axis=0)[-1] / len(plugged))
-        empty_share = 1 - info.forecaster.likely_level_kwh(homes) / np.maximum(
-            homes["car_capacity_kwh"], 1e-9
-        )
+        capacity_kwh = np.maximum(homes["car_capacity_kwh"], 1e-9)
+        empty_share = 1 - info.forecaster.likely_level_kwh(homes) / capacity_kwh
         coincidence: Floats = full * np.maximum(1 - params.empty_car_relief * empty_share, 0.1)
         return coincidence
 
@@ -227,9 +226,8 @@ def train_dp_planner(
 
     def total_gbp(params: PlannerParams) -> float:
         tried = replace(planner, params=params)
-        return math.fsum(
-            map_threads(lambda one: tuning_cost_gbp(one, rollout(tried, one)), episodes, threads)
-        )
+        costs_gbp = map_threads(lambda one: tuning_cost_gbp(one, rollout(tried, one)), episodes, threads)
+        return math.fsum(costs_gbp)
 
     has_store = episodes[0].homes["store_capacity_kwh"] > 0
     unused = {"car_coincidence": has_store.all(), "car_coincidence_with_store": not has_store.any()}

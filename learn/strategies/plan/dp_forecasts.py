@@ -56,10 +56,8 @@ class DriverModel:
         clock, parked = days.clock, days.ev_at_home & (days.ev_kwh <= 0)
         hours = clock.hour_of(np.arange(1, parked.shape[1]))
         before, after = parked[:, :-1], parked[:, 1:]
-        left, came, stayed = (
-            np.bincount(hours, events.sum(axis=0), HOURS_PER_DAY)
-            for events in (before & ~after, ~before & after, before)
-        )
+        events = (before & ~after, ~before & after, before)
+        left, came, stayed = (np.bincount(hours, event.sum(axis=0), HOURS_PER_DAY) for event in events)
         used = (np.diff(kwh.cumsum()[here]) for kwh, here in zip(days.ev_kwh, parked, strict=True))
         each = sorted((kwh[kwh > 0] for kwh in used if kwh.any()), key=lambda kwh: float(np.mean(kwh**2)))
         counts = np.full((DRIVER_CLASSES, _BINS), 1e-3)

@@ -61,10 +61,8 @@ class RepresentativeFeeder:
             for cluster, share in enumerate(typical.habit_shares if feeder[first]["has_car"] else [1.0])
         ]
         examples, clusters, self._counts = map(np.array, zip(*representatives, strict=True))
-        ev_kwh, at_home, load_kwh, pv_kwh = (
-            tile_day(by_hour, 0, len(outdoor_c))
-            for by_hour in (typical.ev_kwh, typical.at_home_share, typical.load_kwh, typical.pv_kwh)
-        )
+        profiles = (typical.ev_kwh, typical.at_home_share, typical.load_kwh, typical.pv_kwh)
+        ev_kwh, at_home, load_kwh, pv_kwh = (tile_day(by_hour, 0, len(outdoor_c)) for by_hour in profiles)
         episode = episode_of_trips(
             scenario, feeder[examples], ev_kwh[:, clusters], at_home[:, clusters], outdoor_c
         )
@@ -100,9 +98,8 @@ def _horizon_qp(horizon: Horizon, price_gbp: Floats, export_gbp: Floats) -> QpDa
     qp = homes_qp(horizon._replace(conditions=horizon.conditions[: len(price_gbp)]), price_gbp, export_gbp)
     # A horizon that stops short of the episode's end must not spend the battery as if nothing came after.
     lowest, highest = qp.by_name(qp.lower)["level_kwh"][-1], qp.by_name(qp.upper)["level_kwh"][-1]
-    lowest[:] = np.clip(
-        np.minimum(horizon.homes["car_start_kwh"], horizon.start["level_kwh"]), lowest, highest
-    )
+    start_kwh = np.minimum(horizon.homes["car_start_kwh"], horizon.start["level_kwh"])
+    lowest[:] = np.clip(start_kwh, lowest, highest)
     return qp
 
 
@@ -169,9 +166,8 @@ class _MpcActor:
             self.published = info.tariff.tobytes()
             self._update_prices(step, info.tariff)
         expected, seen = schedule.copy(), schedule[: step + 1]
-        enter_loads(
-            homes, expected, step + 1, *forecast_load_and_pv(self.planner.typical, seen, len(self.price))
-        )
+        load_kwh, pv_kwh = forecast_load_and_pv(self.planner.typical, seen, len(self.price))
+        enter_loads(homes, expected, step + 1, load_kwh, pv_kwh)
         horizon = Horizon(homes, expected[step:], info.state, info.scenario.assumptions)
         qp = _horizon_qp(horizon, self.price[step:], self.export_cost[step:])
         solution, _ = minimise(replace(qp, own_curvature=self.curvature[step:]), _TOLERANCE)

@@ -42,10 +42,9 @@ class TypicalDay:
     @classmethod
     def fit(cls, days: Days, tariff: Records, seed: int) -> "TypicalDay":
         """From many homes' days, and the TARIFF rows of the training dates."""
-        load, pv, grid, export = map(
-            _by_hour, (days.load_kwh, days.pv_kwh, *(tariff[name] for name in _COSTS))
-        )
-        return cls(load, pv, grid, export, *_cluster_car_days(days, grid, seed))
+        grid, export = (_by_hour(tariff[name]) for name in _COSTS)
+        cars = _cluster_car_days(days, grid, seed)
+        return cls(_by_hour(days.load_kwh), _by_hour(days.pv_kwh), grid, export, *cars)
 
     def mapping(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name).tolist() for field in fields(self)}
@@ -69,10 +68,9 @@ def tile_day(by_hour: Floats, first: int, last: int) -> Floats:
 
 def forecast_load_and_pv(typical: TypicalDay, seen: Records, last: int) -> tuple[Floats, Floats]:
     """(hours, homes) for the hours after those `seen`, up to `last`."""
-    return (
-        _scaled_to_home(typical.load_kwh, seen["load_kwh"], last, _LOAD_PRIOR_KWH),
-        _scaled_to_home(typical.pv_kwh, seen["pv_kwh"], last, _PV_PRIOR_KWH),
-    )
+    load_kwh = _scaled_to_home(typical.load_kwh, seen["load_kwh"], last, _LOAD_PRIOR_KWH)
+    pv_kwh = _scaled_to_home(typical.pv_kwh, seen["pv_kwh"], last, _PV_PRIOR_KWH)
+    return load_kwh, pv_kwh
 
 
 def _scaled_to_home(typical_kwh: Floats, seen_kwh: Floats, last: int, prior_kwh: float) -> Floats:
@@ -108,9 +106,8 @@ class PriceModel:
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any]) -> "PriceModel":
         level, shape = (float(stored_array(given, f"{name}_variance", (), 0)) for name in ("level", "shape"))
-        deviations = stored_array(
-            {"level_deviations": cls.level_deviations, **given}, "level_deviations", (), 0
-        )
+        with_default = {"level_deviations": cls.level_deviations, **given}
+        deviations = stored_array(with_default, "level_deviations", (), 0)
         return cls(level, shape, float(stored_array(given, "persistence", (), 0, 1)), float(deviations))
 
 

@@ -78,9 +78,8 @@ class QLearner:
         self._reward, self._explores = strategy.name[0], strategy.name[1] == "E"
         self._learning, self._psi = learning, psi_of_actions(learning.actions)
         # A stream of its own, so that a result does not depend on what else is in the study.
-        self._random = np.random.default_rng(
-            [seed, homes.start, *f"{strategy.name} {strategy.structure}".encode()]
-        )
+        name_bytes = f"{strategy.name} {strategy.structure}".encode()
+        self._random = np.random.default_rng([seed, homes.start, *name_bytes])
 
     def learn(self, batch: Sequence[TrainingEpisode]) -> None:
         """One epoch: gather all its experience with the tables as they are, then update them."""

@@ -89,9 +89,8 @@ def train_lookup_table(
 
 def _make_pool(scenario: Scenario, training: DaySource, homes: range, random: np.random.Generator) -> _Pool:
     length, feeder = scenario.street.episode_days, feeder_homes(scenario, homes)
-    most_days = min(
-        _POOL_HOME_DAYS // len(homes), _MOST_POOL_DAYS, _UPDATES_PER_EPOCH * scenario.learning.epochs
-    )
+    updates = _UPDATES_PER_EPOCH * scenario.learning.epochs
+    most_days = min(_POOL_HOME_DAYS // len(homes), _MOST_POOL_DAYS, updates)
     count = max(most_days // length, 4)
     days = training.spread_over(count, length).days(homes, count * length)
     episodes = [
@@ -233,11 +232,8 @@ def _other_prices(days: Days, random: np.random.Generator) -> Days:
     if scale > 1 and random.random() < _CAPPED_SHARE:
         varied = np.minimum(varied, np.quantile(varied, random.random() ** 2))
     export = days.export_price_p_per_kwh
-    return replace(
-        days,
-        price_p_per_kwh=scale * varied,
-        export_price_p_per_kwh=None if export is None else scale * export,
-    )
+    scaled_export = None if export is None else scale * export
+    return replace(days, price_p_per_kwh=scale * varied, export_price_p_per_kwh=scaled_export)
 
 
 def _other_season(days: Days, random: np.random.Generator) -> Days:

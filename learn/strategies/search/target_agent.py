@@ -97,10 +97,8 @@ def train_target_rule(
     if not rounds:
         return TargetRule(RuleParams())
     feeder = feeder_homes(scenario, homes)
-    pool = [
-        CachedRollout(make_episode(scenario, feeder, days))
-        for days in _tuning_days(scenario, training, homes)
-    ]
+    tuning_days = _tuning_days(scenario, training, homes)
+    pool = [CachedRollout(make_episode(scenario, feeder, days)) for days in tuning_days]
 
     def total_gbp(params: RuleParams) -> float:
         return math.fsum(map_threads(lambda one: one.tuning_cost_gbp(params), pool, threads))
@@ -148,9 +146,8 @@ class CachedRollout:
         outdoor_c, self._sun = (persistence_forecast(known, len(episode) + day, clock) for known in weather)
         self._ahead = make_conditions(homes[self._examples], 0, outdoor_c, self._sun)
         published = (episode.tariff[: published_steps(t, clock)] for t in range(len(episode)))
-        self._costs_gbp = np.array(
-            [_costs_gbp(persistence_forecast(known, t + day, clock)[t:]) for t, known in enumerate(published)]
-        )
+        forecasts = (persistence_forecast(known, t + day, clock)[t:] for t, known in enumerate(published))
+        self._costs_gbp = np.array([_costs_gbp(forecast) for forecast in forecasts])
 
     def run(self, params: RuleParams) -> Records:
         """The STEP rows of `rollout`, but for the last day, where the weather forecast runs out."""
