@@ -12,21 +12,8 @@ from flexdata.core.files import PathLike
 from flexdata.core.locks import peek
 from flexdata.core.progress import log
 from flexdata.core.scratch import clear_abandoned, scratch_folder
-from flexdata.warehouse.migrations import (
-    current_format,
-    migrate,
-    not_a_warehouse,
-    stored_format,
-    upgraded_copy,
-)
-from flexdata.warehouse.sessions import (
-    Connection,
-    LockedError,
-    check_writable_path,
-    first_line,
-    read_session,
-    write_session,
-)
+from flexdata.warehouse import migrations, sessions
+from flexdata.warehouse.sessions import Connection, LockedError
 
 __all__ = ["Connection", "LockedError", "existing_warehouse", "reading", "writing"]
 
@@ -42,13 +29,13 @@ def reading(warehouse: PathLike, *, memory_gb: float = DEFAULT_MEMORY_GB) -> Ite
     """
     path = existing_warehouse(warehouse)
     clear_abandoned(path.resolve().parent)
-    with read_session(path, memory_gb, LOCK_WAIT_S) as con:
-        if stored_format(con, path) == current_format():
+    with sessions.read_session(path, memory_gb, LOCK_WAIT_S) as con:
+        if migrations.stored_format(con, path) == migrations.current_format():
             yield con
             return
     if not _upgraded_in_place(path, memory_gb):
-        path = upgraded_copy(path, memory_gb, LOCK_WAIT_S)
-    with read_session(path, memory_gb, LOCK_WAIT_S) as con:
+        path = migrations.upgraded_copy(path, memory_gb, LOCK_WAIT_S)
+    with sessions.read_session(path, memory_gb, LOCK_WAIT_S) as con:
         yield con
 
 
@@ -65,13 +52,13 @@ def writing(
     wait_s = LOCK_WAIT_S if wait_s is None else wait_s
     created = create and not path.exists() and _create(path)
     # Opening to write may checkpoint, so a foreign file must be refused before that.
-    with read_session(existing_warehouse(path), memory_gb, wait_s) as con:
-        stored_format(con, path)
-    with write_session(path, memory_gb, wait_s) as con:
-        version = stored_format(con, path)
-        if version < current_format():
-            migrate(con, version, path)
-            log.info("Upgraded %s from format %d to format %d.", path, version, current_format())
+    with sessions.read_session(existing_warehouse(path), memory_gb, wait_s) as con:
+        migrations.stored_format(con, path)
+    with sessions.write_session(path, memory_gb, wait_s) as con:
+        version = migrations.stored_format(con, path)
+        if version < migrations.current_format():
+            migrations.migrate(con, version, path)
+            log.info("Upgraded %s from format %d to format %d.", path, version, migrations.current_format())
         unused = created and not con.execute("SELECT 1 FROM steps").fetchall()
         con.begin()
         try:
@@ -110,18 +97,18 @@ def existing_warehouse(warehouse: PathLike) -> Path:
     except OSError as error:
         raise FlexdataError(f"Cannot read {path}: {error.strerror}.") from error
     if not recognised:
-        raise not_a_warehouse(path)
+        raise migrations.not_a_warehouse(path)
     return path
 
 
 def _create(path: Path) -> bool:
     """Create an empty warehouse atomically. False if another process created it first."""
-    check_writable_path(path)
+    sessions.check_writable_path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with scratch_folder(path.parent) as folder:
-            with write_session(new := folder / "new.duckdb", DEFAULT_MEMORY_GB, 0) as con:
-                migrate(con, 0, path)
+            with sessions.write_session(new := folder / "new.duckdb", DEFAULT_MEMORY_GB, 0) as con:
+                migrations.migrate(con, 0, path)
                 con.execute("CHECKPOINT")
             try:
                 os.link(new, path)
@@ -131,5 +118,5 @@ def _create(path: Path) -> bool:
                 new.rename(path)
     except (OSError, FlexdataError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, duckdb.Error) else error
-        raise FlexdataError(f"Cannot create the warehouse {path}: {first_line(cause)}") from error
+        raise FlexdataError(f"Cannot create the warehouse {path}: {sessions.first_line(cause)}") from error
     return True

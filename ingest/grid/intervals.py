@@ -9,18 +9,8 @@ from flexdata.ingest.grid.layouts import GridLayout
 from flexdata.ingest.ledger import Entry
 from flexdata.ingest.options import TimeOptions
 from flexdata.ingest.tables.table import Row
+from flexdata.ingest.tables.times import zones
 from flexdata.ingest.tables.times.stamps import DAY_S, HOUR_S, format_duration
-from flexdata.ingest.tables.times.zones import (
-    ASSUMED_UK,
-    NO_SUCH_TIME,
-    OWN_OFFSETS,
-    UK,
-    fixed_zone,
-    infer_zone,
-    stated_zone,
-    utc_candidates,
-    zone_decision,
-)
 
 _MAX_STEP_S = 3 * HOUR_S
 # A shorter run of equal gaps is taken for missing rows, and not for a change of step.
@@ -43,12 +33,13 @@ def choose_zone(
 ) -> str:
     local = sorted(row.start_s for row in rows if not row.is_utc)
     stated = layout.times.zone_text
-    chosen = stated_zone(entry.file, stated, options.timezone) if local else ("UTC", OWN_OFFSETS)
+    chosen = zones.stated_zone(entry.file, stated, options.timezone) if local else ("UTC", zones.OWN_OFFSETS)
     if not chosen and layout.utc_offset_s is not None:
-        zone = fixed_zone(layout.utc_offset_s)
-        chosen = zone, zone_decision(zone, "the file's utc_offset_seconds, which holds across clock changes")
-    chosen = chosen or infer_zone(entry.file, lambda _: [local], mark_end=mark_end)
-    zone, decision = chosen or (UK, ASSUMED_UK)
+        zone = zones.fixed_zone(layout.utc_offset_s)
+        why = "the file's utc_offset_seconds, which holds across clock changes"
+        chosen = zone, zones.zone_decision(zone, why)
+    chosen = chosen or zones.infer_zone(entry.file, lambda _: [local], mark_end=mark_end)
+    zone, decision = chosen or (zones.UK, zones.ASSUMED_UK)
     entry.decisions.append(decision)
     return zone
 
@@ -60,9 +51,9 @@ def to_utc(entry: Entry, rows: list[GridRow], zone: str, mark_end: bool) -> list
     repeats: dict[int, list[GridRow]] = defaultdict(list)
     placed = []
     for row in rows:
-        moments = [row.start_s] if row.is_utc else utc_candidates(zone, row.start_s, mark_end=mark_end)
+        moments = [row.start_s] if row.is_utc else zones.utc_candidates(zone, row.start_s, mark_end=mark_end)
         if not moments:
-            entry.reject(NO_SUCH_TIME, 1, ",".join(row.cells))
+            entry.reject(zones.NO_SUCH_TIME, 1, ",".join(row.cells))
             continue
         if len(moments) > 1:
             repeats[row.start_s].append(row)
@@ -71,10 +62,10 @@ def to_utc(entry: Entry, rows: list[GridRow], zone: str, mark_end: bool) -> list
     for stamp_s, same in repeats.items():
         first, *others = same[::-1] if newest_first else same
         for row in [row for row in others if row.values != first.values] or others[-1:]:
-            row.start_s = utc_candidates(zone, stamp_s)[1]
+            row.start_s = zones.utc_candidates(zone, stamp_s)[1]
     for row in placed:
         if row.end_s is not None and not row.is_utc:
-            ends_s = utc_candidates(zone, row.end_s, mark_end=True) or [row.start_s]
+            ends_s = zones.utc_candidates(zone, row.end_s, mark_end=True) or [row.start_s]
             row.end_s = next((end_s for end_s in ends_s if end_s > row.start_s), ends_s[-1])
     return placed
 

@@ -298,8 +298,7 @@ def _match_published(rng: np.random.Generator, trips: pl.DataFrame) -> pl.DataFr
     busy = (pl.col("minutes") + 3).cum_sum().shift(fill_value=0).over("car")
     start_in_week = (pl.col("day") * 1440 + pl.col("start") - busy).cum_max().over("car") + busy
     trips = trips.with_columns(start=start, minutes=minutes, miles=miles)
-    trips = trips.with_columns(day=start_in_week // 1440, start=start_in_week % 1440).filter(
-        pl.col("day") < 7
-    )
+    trips = trips.with_columns(day=start_in_week // 1440, start=start_in_week % 1440)
+    in_diary = trips.filter(pl.col("day") < 7)
     end = pl.col("start") + pl.col("minutes")
-    return trips.select("car", "day", "start", "miles", "origin", "destination", end=end)
+    return in_diary.select("car", "day", "start", "miles", "origin", "destination", end=end)

@@ -20,24 +20,7 @@ from flexdata.learn.experiments.learning_loop import TrainingConfig, training_co
 from flexdata.learn.experiments.trials import Experiment, feeder_count, run_experiments
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.parallel import open_workers
-from flexdata.learn.results.runs import (
-    RESULT_WAIT_S,
-    NotSavedError,
-    Trial,
-    collect_pending,
-    save,
-    study_batch,
-)
-from flexdata.learn.results.studies import (
-    Study,
-    StudyKey,
-    finished_repeats,
-    matching_study,
-    read_study,
-    settings_text,
-    start_study,
-    study_steps,
-)
+from flexdata.learn.results import runs, studies
 from flexdata.learn.scenario.files import ScenarioLike, load_scenario, scenario_mapping
 from flexdata.learn.scenario.presets import HOME_SECTIONS, Scenario
 from flexdata.learn.strategies.names import Q_STRATEGIES, Strategy, strategy_name, structures_of
@@ -69,7 +52,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-) -> Study:
+) -> studies.Study:
     """Run each strategy in each of its structures, beside the reference controllers, and store the study.
 
     Args:
@@ -104,20 +87,20 @@ def compare(
     sizes = sorted({whole("homes", size) for size in homes})
     repeats, seed = whole("repeats", repeats, 1, MAX_REPEATS), whole("seed", seed)
     for (_, config), size in product(configs, sizes):
-        config.check(Trial(size, seed))
+        config.check(runs.Trial(size, seed))
     require_range("The sum of the numbers of homes", sum(sizes) * len(configs), 1, MAX_STUDY_HOMES)
 
-    collect_pending(warehouse)
+    runs.collect_pending(warehouse)
     with reading(warehouse) as con:
         first_repeat: list[Experiment] = []
         for swept, config in configs:
             inputs = read_inputs(con, config.scenario, start, end)
-            first_repeat += [Experiment(config, inputs, Trial(size, seed, 0, swept)) for size in sizes]
+            first_repeat += [Experiment(config, inputs, runs.Trial(size, seed, 0, swept)) for size in sizes]
         for one in first_repeat:
             one.check()
         key = _study_key(base, first_repeat, names, repeats)
-        study_id = matching_study(con, key) if resume else None
-        finished = set() if study_id is None else finished_repeats(con, study_id)
+        study_id = studies.matching_study(con, key) if resume else None
+        finished = set() if study_id is None else studies.finished_repeats(con, study_id)
     notices = _notices(first_repeat)
     if resume and study_id is None:
         notices += ("No study has these settings and this data, so a new one was begun.",)
@@ -127,16 +110,17 @@ def compare(
     left = [repeat for repeat in range(repeats) if repeat not in finished]
     experiments = [_repeated(one, repeat) for repeat in left for one in first_repeat]
     with open_workers(max(feeder_count(experiments), 1), jobs, scheduler, progress) as workers:
-        study_id = study_id or start_study(warehouse, key)
+        study_id = study_id or studies.start_study(warehouse, key)
         results = run_experiments(experiments, workers, progress)
         for _ in left:
+            batch = runs.study_batch(list(islice(results, len(first_repeat))), study_id)
             # If someone else has the file, the repeat waits beside it and the study goes on.
-            with suppress(NotSavedError):
-                save(warehouse, study_batch(list(islice(results, len(first_repeat))), study_id), wait_s=1.0)
+            with suppress(runs.NotSavedError):
+                runs.save(warehouse, batch, wait_s=1.0)
     try:
-        collect_pending(warehouse, RESULT_WAIT_S)
+        runs.collect_pending(warehouse, runs.RESULT_WAIT_S)
         with reading(warehouse) as con:
-            return read_study(con, study_id, notices)
+            return studies.read_study(con, study_id, notices)
     except LockedError as error:
         raise LockedError(
             f"{error} The study is finished and kept: `flexdata compare --resume` shows it."
@@ -145,7 +129,7 @@ def compare(
 
 def resume_study(
     warehouse: PathLike, *, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
-) -> Study:
+) -> studies.Study:
     """Finish the latest study with its own settings, or run the default one if there is none.
 
     Args:
@@ -158,7 +142,7 @@ def resume_study(
         The whole study, as `compare` gives it.
     """
     with reading(warehouse) as con:
-        latest = next(iter(study_steps(con).values()), None)
+        latest = next(iter(studies.study_steps(con).values()), None)
         if latest and result_is_stale(con, latest.step_id):
             raise FlexdataError(
                 "The data or the fit has changed since the latest study began, so it cannot be resumed. Its "
@@ -185,7 +169,7 @@ def _repeated(first: Experiment, repeat: int) -> Experiment:
 
 def _study_key(
     base: TrainingConfig, first_repeat: Sequence[Experiment], names: list[str], repeats: int
-) -> StudyKey:
+) -> studies.StudyKey:
     trials = [one.trial for one in first_repeat]
     ends = [day for one in first_repeat for day in one.inputs.window.first_and_last]
     settings = {
@@ -203,7 +187,7 @@ def _study_key(
         settings["sweep"] = {key: list(dict.fromkeys(one.settings[key] for one in trials)) for key in keys}
     files = frozenset(file for one in first_repeat for file in one.inputs.files)
     fit_step_id = first_repeat[0].inputs.model.step.step_id
-    return StudyKey(json.loads(json.dumps(settings, default=str)), files, fit_step_id)
+    return studies.StudyKey(json.loads(json.dumps(settings, default=str)), files, fit_step_id)
 
 
 def _notices(first_repeat: Sequence[Experiment]) -> tuple[str, ...]:
@@ -212,7 +196,7 @@ def _notices(first_repeat: Sequence[Experiment]) -> tuple[str, ...]:
     holds_for = defaultdict(list)
     for one in largest:
         for notice in one.notices():
-            holds_for[notice].append(settings_text(one.trial.settings))
+            holds_for[notice].append(studies.settings_text(one.trial.settings))
     notices = [
         notice if len(where) >= len(largest) else f"With {' or '.join(where)}: {notice}"
         for notice, where in holds_for.items()
@@ -253,7 +237,7 @@ def _combination(scenario: Scenario, changes: dict[str, object]) -> tuple[dict[s
     except FlexdataError as error:
         raise FlexdataError(f"In the sweep: {error}") from error
     settings = {key: _setting(changed, key) for key in changes}
-    return settings, replace(changed, name=f"{scenario.name}, {settings_text(settings)}")
+    return settings, replace(changed, name=f"{scenario.name}, {studies.settings_text(settings)}")
 
 
 def _setting(scenario: Scenario, name: str) -> object:

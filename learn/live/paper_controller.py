@@ -157,9 +157,9 @@ def _warn_of_other_units(price: Floats, today_known: bool) -> None:
 
 def _looks_like_one_day(price: Floats) -> bool:
     """Whether 48 prices move smoothly to one evening peak, with two halves that are not alike."""
-    peaks_at_evening = 15 <= price.argmax() / 2 < 20
-    is_smooth = peaks_at_evening and _correlated(price[:-1], price[1:])
-    return bool(is_smooth and not _correlated(*price.reshape(2, -1)))
+    if not 15 <= price.argmax() / 2 < 20:  # the hour of the peak
+        return False
+    return _correlated(price[:-1], price[1:]) and not _correlated(*price.reshape(2, -1))
 
 
 def _correlated(first: Floats, second: Floats) -> bool:

@@ -16,19 +16,10 @@ from flexdata.features.results import Features
 from flexdata.features.settings import AUTO, SESSIONS, FeatureSettings
 from flexdata.features.settings import STAGE as FEATURES
 from flexdata.ingest.coverage import HOW_TO_INGEST, describe_missing, missing_kinds
+from flexdata.markov.fitting import records
 from flexdata.markov.fitting.cars import fit_drivers, fit_survey_cars
 from flexdata.markov.fitting.clusters import fit_clusters
 from flexdata.markov.fitting.levels import fit_levels
-from flexdata.markov.fitting.records import (
-    SAMPLED_DAYS,
-    DayRecords,
-    FitTables,
-    read_days,
-    replace_fit,
-    replace_notices,
-    stratified_sample,
-    to_records,
-)
 from flexdata.markov.fitting.scales import fit_scales
 from flexdata.markov.model import NAMES, STAGE, MarkovSettings
 from flexdata.warehouse.connection import DEFAULT_MEMORY_GB, reading, writing
@@ -138,17 +129,17 @@ def fit_markov(
     settings = MarkovSettings(scale_model, intervals, seed)
     asked = {"gap_fill": gap_fill, "clusters": clusters, "travel_clusters": travel_clusters, "cars": cars}
     features = _refresh_features(warehouse, asked, memory_gb, progress)
-    fits: dict[str, FitTables] = {}
+    fits: dict[str, records.FitTables] = {}
     kinds, notices = [], list(features.notices if features else ())
     with reading(warehouse, memory_gb=memory_gb) as con:
         banked = latest_step(con, FEATURES)
-        rows = {kind: read_days(con, kind, MAX_FIT_DAYS, settings.seed) for kind in HOUSEHOLD_KINDS}
+        rows = {kind: records.read_days(con, kind, MAX_FIT_DAYS, settings.seed) for kind in HOUSEHOLD_KINDS}
         sizes = con.execute(f"SELECT kind, homes FROM day_counts WHERE banked > {MAX_FIT_DAYS}").fetchall()
         absent, absence = missing_kinds(con), describe_missing(con)
     assert banked is not None
     settings = replace(settings, cars=cars_behind(banked.files))
     for index, kind in enumerate(HOUSEHOLD_KINDS):
-        days = to_records(rows.pop(kind))
+        days = records.to_records(rows.pop(kind))
         if len(days):
             fits[kind] = fit_kind(kind, days, FeatureSettings(**banked.settings).banks(kind), settings)
             kinds.append(_summary(kind, days))
@@ -173,8 +164,8 @@ def fit_markov(
             raise FlexdataError(
                 "Another command rebuilt the banks meanwhile. Run `flexdata fit-markov` again."
             )
-        replace_fit(con, fits)
-        replace_notices(con, STAGE, notices)
+        records.replace_fit(con, fits)
+        records.replace_notices(con, STAGE, notices)
         step_id = record_step(con, STAGE, asdict(settings), banked.files, banked.step_id)
     synthetic, source = synthetic_kinds(banked.files), settings.cars if "travel" in fits else None
     return MarkovFit(step_id, scale_model, tuple(kinds), features, tuple(notices), synthetic, source)
@@ -193,15 +184,15 @@ def _refresh_features(
     return build_features(warehouse, **wanted, memory_gb=memory_gb, progress=progress)
 
 
-def _summary(kind: str, days: DayRecords) -> FittedKind:
+def _summary(kind: str, days: records.DayRecords) -> FittedKind:
     months = () if kind == "travel" else tuple((np.unique(days.month) + 1).tolist())
     mean_kwh = float(np.average(days.total_kwh, weights=days.weight))
     return FittedKind(kind, len(days.homes), len(days), len(days.pairs()), months, mean_kwh)
 
 
-def fit_kind(kind: str, days: DayRecords, banks: int, settings: MarkovSettings) -> FitTables:
+def fit_kind(kind: str, days: records.DayRecords, banks: int, settings: MarkovSettings) -> records.FitTables:
     """Fit one kind's tables. Rows of bank_samples give a `home` and `day`, whose hours the caller adds."""
-    fitted = FitTables()
+    fitted = records.FitTables()
     if len(days) < _THIN_DAYS:
         fitted.notices.append(
             f"The {NAMES[kind]} data is thin: whole days, {len(days)}. Generated days will repeat."
@@ -216,7 +207,8 @@ def fit_kind(kind: str, days: DayRecords, banks: int, settings: MarkovSettings) 
         fit_clusters(kind, days, banks, np.zeros_like(days.homes), fitted)
     standard = fit_levels(kind, days, fitted)
     fit_scales(kind, days, banks, standard, settings.walks, fitted)
-    rows, sample = stratified_sample(days, days.bank * 12 + days.month, SAMPLED_DAYS[kind], settings.seed)
+    stratum = days.bank * 12 + days.month
+    rows, sample = records.stratified_sample(days, stratum, records.SAMPLED_DAYS[kind], settings.seed)
     size = standard.relative if kind == "pv" else days.total_kwh
     fitted.tables["bank_samples"] = sample | {"month": days.month[rows] + 1, "size": size[rows]}
     return fitted

@@ -7,14 +7,7 @@ from pathlib import Path
 
 from flexdata.core.errors import FlexdataError
 from flexdata.network.feeder import PHASE_NAMES
-from flexdata.network.files.parsing import (
-    Statement,
-    error_location,
-    find_file,
-    number,
-    read_lines,
-    unsupported,
-)
+from flexdata.network.files import parsing
 
 _COLUMNS = {
     "LineCodes.csv": "name nphases r1 x1 r0 x0 units",
@@ -28,14 +21,14 @@ _OTHER_PLANT = re.compile(
 )
 
 
-def table_statements(folder: Path) -> Iterator[Statement]:
+def table_statements(folder: Path) -> Iterator[parsing.Statement]:
     """Translate the folder's tables into statements. An unknown column is an OpenDSS property."""
     for file in sorted(folder.iterdir()):
         if _OTHER_PLANT.fullmatch(file.name):
             for where, _ in list(_cells(folder, file.name))[1:]:
-                with error_location(where):
-                    raise unsupported("the plant in this table")
-    yield Statement("Source.csv", [("", "set"), ("defaultbasefrequency", "50")])
+                with parsing.error_location(where):
+                    raise parsing.unsupported("the plant in this table")
+    yield parsing.Statement("Source.csv", [("", "set"), ("defaultbasefrequency", "50")])
     yield from _source(folder)
     for where, row in _rows(folder, "LineCodes.csv"):
         yield _new("LineCode", where, {"c1": "0", "c0": "0"} | row)
@@ -58,7 +51,7 @@ def table_files(folder: Path) -> list[Path]:
     return [f for f in folder.iterdir() if f.name.lower() in tables or _OTHER_PLANT.fullmatch(f.name)]
 
 
-def _source(folder: Path) -> Iterator[Statement]:
+def _source(folder: Path) -> Iterator[parsing.Statement]:
     named = set()
     for where, (text, *_) in _cells(folder, "Source.csv"):
         if text.startswith("["):
@@ -72,10 +65,10 @@ def _source(folder: Path) -> Iterator[Statement]:
         raise FlexdataError("Source.csv needs a line such as Voltage=11 kV.")
 
 
-def _transformer(where: str, row: dict[str, str]) -> Iterator[Statement]:
+def _transformer(where: str, row: dict[str, str]) -> Iterator[parsing.Statement]:
     high, low = bus_name(row.pop("bus1")), bus_name(row.pop("bus2"))
-    with error_location(where):
-        kva = 1000 * number(row.pop("mva"))
+    with parsing.error_location(where):
+        kva = 1000 * parsing.number(row.pop("mva"))
     stated = {
         "buses": f"{high} {low}",
         "kvs": f"{row.pop('kv_pri')} {row.pop('kv_sec')}",
@@ -88,12 +81,12 @@ def _transformer(where: str, row: dict[str, str]) -> Iterator[Statement]:
     yield _new("Transformer", where, stated | row)
 
 
-def _edit_source(where: str, name: str, value: str) -> Statement:
-    return Statement(where, [("", "edit"), ("", "Vsource.source"), (name, value)])
+def _edit_source(where: str, name: str, value: str) -> parsing.Statement:
+    return parsing.Statement(where, [("", "edit"), ("", "Vsource.source"), (name, value)])
 
 
-def _new(kind: str, where: str, row: dict[str, str]) -> Statement:
-    return Statement(where, [("", "new"), ("", f"{kind}.{row.pop('name')}"), *row.items()])
+def _new(kind: str, where: str, row: dict[str, str]) -> parsing.Statement:
+    return parsing.Statement(where, [("", "new"), ("", f"{kind}.{row.pop('name')}"), *row.items()])
 
 
 def bus_name(name: str) -> str:
@@ -108,9 +101,9 @@ def _nodes(phases: str, where: str) -> str:
 
 
 def _cells(folder: Path, name: str) -> Iterator[tuple[str, list[str]]]:
-    with error_location(str(folder)):
-        file = find_file(folder, folder, name)
-    for index, line in enumerate(read_lines(file), start=1):
+    with parsing.error_location(str(folder)):
+        file = parsing.find_file(folder, folder, name)
+    for index, line in enumerate(parsing.read_lines(file), start=1):
         where = f"{file.name}, line {index}"
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], skipinitialspace=True))]
