@@ -7,7 +7,7 @@ import pytest
 from flexdata.core import FlexdataError
 from flexdata.features import build_features
 from flexdata.markov import fit_markov, generate, generate_days, generation, validate
-from flexdata.markov.fitting import fit
+from flexdata.markov.fitting import fit, records
 from flexdata.markov.store import load_day_model
 from flexdata.warehouse.connection import reading
 from tests.markov.planting import household_load, plant_grid, plant_meters, rooftop_pv
@@ -111,7 +111,7 @@ def test_features_run_only_when_stale_and_keep_their_settings(warehouse):
 def test_a_large_source_is_fitted_on_whole_homes_and_a_bounded_sample(copied, monkeypatch):
     monkeypatch.setattr(fit, "MAX_FIT_DAYS", 1000)
     for kind, days in {"load": 300, "pv": 300, "travel": 500}.items():
-        monkeypatch.setitem(fit.SAMPLED_DAYS, kind, days)
+        monkeypatch.setitem(records.SAMPLED_DAYS, kind, days)
     samples = []
     for seed in (0, 1, 0):
         result = fit_markov(copied, seed=seed)
