@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexdata.core.compiling import jit_internal
-from flexdata.core.days import Floats
+from flexdata.core.compiling import jit_inline, jit_internal
+from flexdata.core.days import Floats, Ints
 from flexdata.learn.optimiser import riccati
 from flexdata.learn.optimiser.sparse import HUGE_PIVOT, ConstraintMatrix, fill, substitute
 from flexdata.learn.optimiser.statement import BOUGHT, FLOW_SIGNS, POWER, SOLD, PhaseFlows, import_scaling
@@ -23,8 +23,11 @@ _STEPS_PER_HOME = 6
 class Coupling(NamedTuple):
     """The links and their working space. Separate homes have no steps here."""
 
+    variables: int  # of a home in each step
+    balances: int
     curvature: Floats  # (steps,)
     members: Floats  # (links, homes)
+    flows: Ints  # (steps, phases, flows, 2): the row and column of each of the cable's variables
     price: Floats  # (steps, links), like the next three
     excess: Floats  # of a phase's imports over its flows
     compliance: Floats
@@ -44,39 +47,51 @@ def coupling_for(a: ConstraintMatrix, curvature: Floats | None, cable: PhaseFlow
     price, excess, compliance, shift = np.zeros((4, steps, links))
     cholesky = np.empty((steps - swept, steps - swept))
     factors = np.empty((swept, states, states + 1, homes)), np.empty((swept, links, states * homes + links))
-    return Coupling(curvature, members, price, excess, compliance, shift, cholesky, *factors)
+    # The cable's variables fill further rows of the homes' arrays, in the cable's order.
+    places = steps * a.variables * homes + np.arange(steps * (links - 1) * _FLOWS)
+    flows = np.stack(divmod(places, homes), axis=1).reshape(steps, links - 1, _FLOWS, 2)
+    return Coupling(
+        a.variables,
+        a.balances,
+        curvature,
+        members,
+        flows,
+        price,
+        excess,
+        compliance,
+        shift,
+        cholesky,
+        *factors,
+    )
+
+
+@jit_inline
+def _flow_at(flows: Ints, t: int, link: int, flow: int) -> tuple[int, int]:
+    return flows[t, link - 1, flow, 0], flows[t, link - 1, flow, 1]
 
 
 @jit_internal
-def _flow_at(a: ConstraintMatrix, c: Coupling, t: int, link: int, flow: int) -> tuple[int, int]:
-    """The cable's variables fill further rows of the homes' arrays, in the cable's order."""
-    links, homes = c.members.shape
-    index = (t * (links - 1) + link - 1) * _FLOWS + flow
-    return len(c.curvature) * a.variables + index // homes, index % homes
-
-
-@jit_internal
-def _apply_prices(a: ConstraintMatrix, c: Coupling, prices: Floats, weights: Floats, out: Floats) -> None:
+def _apply_prices(c: Coupling, prices: Floats, weights: Floats, out: Floats) -> None:
     """Lower imports, and raise the cable's flows, by the links' prices times each variable's weight."""
     links, homes = c.members.shape
     for t in range(len(prices)):
-        bought, sold = t * a.variables + BOUGHT, t * a.variables + SOLD
+        bought, sold = t * c.variables + BOUGHT, t * c.variables + SOLD
         for link in range(links):
             for h in range(homes):
                 out[bought, h] -= weights[bought, h] * prices[t, link] * c.members[link, h]
                 out[sold, h] += weights[sold, h] * prices[t, link] * c.members[link, h]
             for flow in range(_FLOWS if link else 0):
-                at = _flow_at(a, c, t, link, flow)
+                at = _flow_at(c.flows, t, link, flow)
                 out[at] += weights[at] * prices[t, link] * FLOW_SIGNS[flow]
 
 
 @jit_internal
-def add_residuals(a: ConstraintMatrix, c: Coupling, x: Floats, free: Floats, descent: Floats) -> float:
+def add_residuals(c: Coupling, x: Floats, free: Floats, descent: Floats) -> float:
     """Take the links' prices off `descent`, and return the largest excess."""
     links, homes = c.members.shape
     worst = 0.0
     for t in range(len(c.curvature)):
-        bought, sold = t * a.variables + BOUGHT, t * a.variables + SOLD
+        bought, sold = t * c.variables + BOUGHT, t * c.variables + SOLD
         c.price[t, 0] = 0.0
         for h in range(homes):
             c.price[t, 0] += c.curvature[t] * (x[bought, h] - x[sold, h])
@@ -85,9 +100,9 @@ def add_residuals(a: ConstraintMatrix, c: Coupling, x: Floats, free: Floats, des
             for h in range(homes):
                 excess += c.members[link, h] * (x[bought, h] - x[sold, h])
             for flow in range(_FLOWS):
-                excess -= FLOW_SIGNS[flow] * x[_flow_at(a, c, t, link, flow)]
+                excess -= FLOW_SIGNS[flow] * x[_flow_at(c.flows, t, link, flow)]
             c.excess[t, link], worst = excess, max(worst, abs(excess))
-    _apply_prices(a, c, c.price, free, descent)
+    _apply_prices(c, c.price, free, descent)
     return worst
 
 
@@ -99,7 +114,7 @@ def factorise(a: ConstraintMatrix, c: Coupling, factor: Floats, scaling: Floats)
         for link in range(1, len(c.members)):
             c.compliance[t, link] = 0.0
             for flow in range(_FLOWS):
-                c.compliance[t, link] += scaling[_flow_at(a, c, t, link, flow)]
+                c.compliance[t, link] += scaling[_flow_at(c.flows, t, link, flow)]
     if len(c.cholesky):
         _factorise_dense(a, factor, scaling, c.compliance, c.cholesky)
     else:
@@ -107,24 +122,24 @@ def factorise(a: ConstraintMatrix, c: Coupling, factor: Floats, scaling: Floats)
 
 
 @jit_internal
-def shift_prices(a: ConstraintMatrix, c: Coupling, scaling: Floats, dy: Floats, dx: Floats) -> None:
+def shift_prices(c: Coupling, scaling: Floats, dy: Floats, dx: Floats) -> None:
     """Find how the prices shift, given the direction that the homes would take alone, and allow for it."""
     links, homes = c.members.shape
     for t in range(len(c.curvature)):
-        bought, sold, power = t * a.variables + BOUGHT, t * a.variables + SOLD, t * a.balances + POWER
+        bought, sold, power = t * c.variables + BOUGHT, t * c.variables + SOLD, t * c.balances + POWER
         for link in range(links):
             demand = c.excess[t, link]
             for h in range(homes):
                 demand += c.members[link, h] * (dx[bought, h] - dx[sold, h])
-                demand += c.members[link, h] * import_scaling(scaling, t * a.variables, h) * dy[power, h]
+                demand += c.members[link, h] * import_scaling(scaling, t * c.variables, h) * dy[power, h]
             for flow in range(_FLOWS if link else 0):
-                demand -= FLOW_SIGNS[flow] * dx[_flow_at(a, c, t, link, flow)]
+                demand -= FLOW_SIGNS[flow] * dx[_flow_at(c.flows, t, link, flow)]
             c.shift[t, link] = demand
     if len(c.cholesky):
         _solve_dense(c.cholesky, c.shift)
     else:
         riccati.solve(c.members, c.transitions, c.pivot_rows, c.shift)
-    _apply_prices(a, c, c.shift, scaling, dx)
+    _apply_prices(c, c.shift, scaling, dx)
 
 
 @jit_internal

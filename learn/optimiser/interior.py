@@ -23,12 +23,13 @@ _STALLED_ITERATIONS = 6  # iterations that fail to halve the error
 _FIXED_WIDTH = 1e-9
 _REGULARISER = 1e-9
 _TO_BOUNDARY = 0.995
+_GAP_SIGNS = (1.0, -1.0)  # how the gaps to the lower and the upper bound move with a variable
 _AS_IT_IS, _TRANSPOSED = plain_ints(2)
 (_FIRST_ROW,) = plain_ints(1)
 
 
-class _Bound(NamedTuple):
-    """The lower or the upper bound of every variable. A fixed variable has gap 1, and dual and inverse 0."""
+class _Bounds(NamedTuple):
+    """(2, variables, homes): the lower bounds, then the upper. If fixed, gap is 1, and dual and inverse 0."""
 
     gap: Floats
     dual: Floats
@@ -50,13 +51,11 @@ def minimise(qp: QpData, tolerance: float) -> tuple[Floats, Floats]:
     free = (upper - lower > _FIXED_WIDTH).astype(np.float64)
     start = free * np.minimum((upper - lower) / 2, 10.0)
     scale = np.abs(cost).max(axis=0) + 1e-3
-    sides = []
-    for gap in (start, upper - lower - start):
-        gap = np.where(free, gap, 1.0)
-        sides.append(_Bound(gap, free * scale / np.maximum(gap, 1.0), *np.zeros((3, *gap.shape))))
+    gap = np.where(free, [start, upper - lower - start], 1.0)
+    bounds = _Bounds(gap, free * scale / np.maximum(gap, 1.0), *np.zeros((3, *gap.shape)))
     x, error = lower + start, np.empty((1, homes))
     links = coupling_for(qp.matrix, qp.feeder_curvature, cable)
-    _iterate(qp.matrix, cost, own, links, known, free, x, sides[0], sides[1], error, tolerance)
+    _iterate(qp.matrix, cost, own, links, known, free, x, bounds, error, tolerance)
     return x[:rows].reshape(qp.lower.shape), error[0]
 
 
@@ -78,8 +77,7 @@ def _iterate(
     known: Floats,
     free: Floats,
     x: Floats,
-    low: _Bound,
-    high: _Bound,
+    bounds: _Bounds,
     error: Floats,
     tolerance: float,
 ) -> int:
@@ -98,39 +96,38 @@ def _iterate(
         for i in range(len(x)):
             for h in range(homes):
                 descent[i, h] = -cost[i, h] - own[i, h] * x[i, h]
-        fill(error, coupling.add_residuals(a, links, x, free, descent))
+        fill(error, coupling.add_residuals(links, x, free, descent))
         add_product(a.entries, a.values, y, descent, 1.0, _TRANSPOSED)
         sparse.copy(known, shortfall)
         add_product(a.entries, a.values, x, shortfall, -1.0, _AS_IT_IS)
-        _complementarity(low, high, dx, step, mean, coupled)
-        worst = _worst_error(low, high, free, descent, shortfall, mean, error)
+        _complementarity(bounds, dx, step, mean, coupled)
+        worst = _worst_error(bounds.dual, free, descent, shortfall, mean, error)
         if worst < best / 2:
             best, best_iteration = worst, iteration
         stalled = cabled and worst < STALLED_ERROR and iteration - best_iteration >= _STALLED_ITERATIONS
         if worst < tolerance or stalled or iteration == MAX_ITERATIONS:
             break
-        _scale(low, high, free, own, scaling)
+        _scale(bounds, free, own, scaling)
         sparse.factorise(a, scaling, factor)
         if coupled:
             coupling.factorise(a, links, factor, scaling)
         for correcting in range(2):
             if correcting:
-                _complementarity(low, high, dx, step, predicted, coupled)
-                _aim(low, high, dx, mean, predicted, tolerance)
-            _direction(a, factor, links, scaling, low.aim, high.aim, descent, shortfall, dx, dy)
-            _step_lengths(low, high, dx, step, coupled)
+                _complementarity(bounds, dx, step, predicted, coupled)
+                _aim(bounds, dx, mean, predicted, tolerance)
+            _direction(a, factor, links, scaling, bounds.aim, descent, shortfall, dx, dy)
+            _step_lengths(bounds, dx, step, coupled)
         for h in range(homes):
             if error[0, h] < tolerance and not coupled:
                 step[0, h] = step[1, h] = 0.0
         _move(x, dx, step[0], 1.0)
-        _move(low.gap, dx, step[0], 1.0)
-        _move(high.gap, dx, step[0], -1.0)
         _move(y, dy, step[1], 1.0)
+        for side in range(2):
+            _move(bounds.gap[side], dx, step[0], _GAP_SIGNS[side])
+            _move(bounds.dual[side], bounds.dual_step[side], step[1], 1.0)
         for t in range(len(links.price)):
             for link in range(links.price.shape[1]):
                 links.price[t, link] += step[1, 0] * links.shift[t, link]
-        _move(low.dual, low.dual_step, step[1], 1.0)
-        _move(high.dual, high.dual_step, step[1], 1.0)
         fill(step, 0.0)
     return iteration
 
@@ -143,18 +140,16 @@ def _move(point: Floats, direction: Floats, length: Floats, sign: float) -> None
 
 
 @jit_internal
-def _complementarity(
-    low: _Bound, high: _Bound, dx: Floats, step: Floats, mean: Floats, coupled: bool
-) -> None:
+def _complementarity(bounds: _Bounds, dx: Floats, step: Floats, mean: Floats, coupled: bool) -> None:
     """The mean of gap times dual after steps of these lengths."""
     variables, homes = dx.shape
     fill(mean, 0.0)
-    for side, sign in ((low, 1.0), (high, -1.0)):
-        gap, dual, dual_step = side.gap, side.dual, side.dual_step
+    gap, dual, _, _, dual_step = bounds
+    for side, sign in enumerate(_GAP_SIGNS):
         for i in range(variables):
             for h in range(homes):
-                mean[0, h] += (gap[i, h] + sign * step[0, h] * dx[i, h]) * (
-                    dual[i, h] + step[1, h] * dual_step[i, h]
+                mean[0, h] += (gap[side, i, h] + sign * step[0, h] * dx[i, h]) * (
+                    dual[side, i, h] + step[1, h] * dual_step[side, i, h]
                 )
     total = 0.0
     for h in range(homes):
@@ -165,15 +160,15 @@ def _complementarity(
 
 @jit_internal
 def _worst_error(
-    low: _Bound, high: _Bound, free: Floats, descent: Floats, shortfall: Floats, mean: Floats, error: Floats
+    dual: Floats, free: Floats, descent: Floats, shortfall: Floats, mean: Floats, error: Floats
 ) -> float:
     """Fill in each home's largest residual of the optimality conditions, and return the largest of all."""
-    homes, low_dual, high_dual = free.shape[1], low.dual, high.dual
+    homes = free.shape[1]
     for h in range(homes):
         error[0, h] = max(100 * mean[0, h], error[0, h])
     for i in range(len(descent)):
         for h in range(homes):
-            error[0, h] = max(error[0, h], free[i, h] * abs(descent[i, h] + low_dual[i, h] - high_dual[i, h]))
+            error[0, h] = max(error[0, h], free[i, h] * abs(descent[i, h] + dual[0, i, h] - dual[1, i, h]))
     for row in range(len(shortfall)):
         for h in range(homes):
             error[0, h] = max(error[0, h], abs(shortfall[row, h]))
@@ -184,35 +179,37 @@ def _worst_error(
 
 
 @jit_internal
-def _scale(low: _Bound, high: _Bound, free: Floats, own: Floats, scaling: Floats) -> None:
+def _scale(bounds: _Bounds, free: Floats, own: Floats, scaling: Floats) -> None:
     """D = 1 / (own curvature + dual / gap at both bounds), or 0 for a fixed variable."""
     variables, homes = free.shape
     sparse.copy(own, scaling)
-    for side in (low, high):
-        gap, dual, inverse = side.gap, side.dual, side.inverse
-        fill(side.aim, 0.0)
+    gap, dual, inverse, aim, _ = bounds
+    for side in range(2):
+        fill(aim[side], 0.0)
         for i in range(variables):
             for h in range(homes):
-                inverse[i, h] = free[i, h] / gap[i, h]
+                inverse[side, i, h] = free[i, h] / gap[side, i, h]
             for h in range(homes):
-                scaling[i, h] += dual[i, h] * inverse[i, h]
+                scaling[i, h] += dual[side, i, h] * inverse[side, i, h]
     for i in range(variables):
         for h in range(homes):
             scaling[i, h] = free[i, h] / (scaling[i, h] + _REGULARISER)
 
 
 @jit_internal
-def _aim(low: _Bound, high: _Bound, dx: Floats, mean: Floats, predicted: Floats, tolerance: float) -> None:
+def _aim(bounds: _Bounds, dx: Floats, mean: Floats, predicted: Floats, tolerance: float) -> None:
     """Aim lower the further the predictor got, and make up for its second-order error."""
     variables, homes = dx.shape
     for h in range(homes):
         ratio = predicted[0, h] / mean[0, h]
         predicted[0, h] = max(mean[0, h] * ratio * ratio * ratio, tolerance / 1000)
-    for side, sign in ((low, 1.0), (high, -1.0)):
-        aim, dual_step, inverse = side.aim, side.dual_step, side.inverse
+    _, _, inverse, aim, dual_step = bounds
+    for side, sign in enumerate(_GAP_SIGNS):
         for i in range(variables):
             for h in range(homes):
-                aim[i, h] = (predicted[0, h] - sign * dx[i, h] * dual_step[i, h]) * inverse[i, h]
+                aim[side, i, h] = (predicted[0, h] - sign * dx[i, h] * dual_step[side, i, h]) * inverse[
+                    side, i, h
+                ]
 
 
 @jit_internal
@@ -221,8 +218,7 @@ def _direction(
     factor: Floats,
     links: Coupling,
     scaling: Floats,
-    low_aim: Floats,
-    high_aim: Floats,
+    aim: Floats,
     descent: Floats,
     shortfall: Floats,
     dx: Floats,
@@ -232,7 +228,7 @@ def _direction(
     variables, homes = dx.shape
     for i in range(variables):
         for h in range(homes):
-            dx[i, h] = scaling[i, h] * (descent[i, h] + low_aim[i, h] - high_aim[i, h])
+            dx[i, h] = scaling[i, h] * (descent[i, h] + aim[0, i, h] - aim[1, i, h])
     # A feeder takes two passes. The first finds how the links' prices shift, and the second allows for it.
     passes = 2 if len(links.curvature) else 1
     for done in range(1, passes + 1):
@@ -240,7 +236,7 @@ def _direction(
         add_product(a.entries, a.values, dx, dy, -1.0, _AS_IT_IS)
         sparse.substitute(a.column_starts, a.slot_rows, factor, dy, _FIRST_ROW)
         if done < passes:
-            coupling.shift_prices(a, links, scaling, dy, dx)
+            coupling.shift_prices(links, scaling, dy, dx)
     pull = np.empty(dx.shape)
     fill(pull, 0.0)
     add_product(a.entries, a.values, dy, pull, 1.0, _TRANSPOSED)
@@ -250,20 +246,22 @@ def _direction(
 
 
 @jit_internal
-def _step_lengths(low: _Bound, high: _Bound, dx: Floats, step: Floats, coupled: bool) -> None:
+def _step_lengths(bounds: _Bounds, dx: Floats, step: Floats, coupled: bool) -> None:
     """Find the duals' direction, then how far the primal (row 0) and dual (row 1) can go inside the box."""
     variables, homes = dx.shape
     fill(step, _TO_BOUNDARY)
     primal_limit, dual_limit = step[0], step[1]
-    for side, sign in ((low, 1.0), (high, -1.0)):
-        aim, dual, dual_step, inverse = side.aim, side.dual, side.dual_step, side.inverse
+    _, dual, inverse, aim, dual_step = bounds
+    for side, sign in enumerate(_GAP_SIGNS):
         for i in range(variables):
             for h in range(homes):
-                dual_step[i, h] = aim[i, h] - dual[i, h] * (1 + sign * inverse[i, h] * dx[i, h])
+                dual_step[side, i, h] = aim[side, i, h] - dual[side, i, h] * (
+                    1 + sign * inverse[side, i, h] * dx[i, h]
+                )
             for h in range(homes):
-                primal_limit[h] = max(primal_limit[h], -sign * dx[i, h] * inverse[i, h])
+                primal_limit[h] = max(primal_limit[h], -sign * dx[i, h] * inverse[side, i, h])
             for h in range(homes):
-                dual_limit[h] = max(dual_limit[h], -dual_step[i, h] / (dual[i, h] + 1e-100))
+                dual_limit[h] = max(dual_limit[h], -dual_step[side, i, h] / (dual[side, i, h] + 1e-100))
     for row in range(2):
         worst = 0.0
         for h in range(homes):
