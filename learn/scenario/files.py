@@ -230,11 +230,11 @@ def _changed(group: _Group, changes: object, prefix: str) -> _Group:
 
 
 def _refuse_unknown(given: Mapping[str, Any], known: tuple[str, ...], prefix: str) -> None:
-    groups = {name: getattr(HomeType(), name) for name in HOME_SECTIONS}
-    groups |= {name: getattr(PRESETS["default"], name) for name in STREET_SECTIONS}
     for key in given:
         if key in known:
             continue
+        groups = {name: getattr(HomeType(), name) for name in HOME_SECTIONS}
+        groups |= {name: getattr(PRESETS["default"], name) for name in STREET_SECTIONS}
         if sections := [f"[{name}]" for name, group in groups.items() if key in asdict(group)]:
             raise FlexdataError(
                 f"Unknown setting '{prefix}{key}'. {key} belongs under {' or '.join(sections)}."
