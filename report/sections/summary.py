@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from flexdata.core.clock import HOURS_PER_DAY
 from flexdata.learn.results.scores import Score
+from flexdata.learn.strategies.names import OWN
 from flexdata.report.drawing.blocks import Block, Note, Section, Tile, Tiles, Tone
 from flexdata.report.formatting import (
     NO_OVERLOAD_KWH,
@@ -73,9 +74,11 @@ def _setting_text(trial: StoredTrial) -> str:
         "one feeder, the street's cable" if feeders == 1 else f"{feeders:,} feeders, each a street's cable"
     )
     model = " in the paper's model" if trial.assumptions.trips_known else ""
+    # What a user's own agent looked at is not known.
+    privacy = "" if trial.chosen.score.structure == OWN else " No home shares its data."
     return (
         f"{counted(trial.homes, 'simulated home')} on {cables}, through {counted(trial.scored_days, 'day')} "
-        f"that training never saw. No home shares its data. Run {trial.chosen.run_id}, "
+        f"that training never saw.{privacy} Run {trial.chosen.run_id}, "
         f"{trial.scenario_text}{model}."
     )
 

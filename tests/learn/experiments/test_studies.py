@@ -88,6 +88,7 @@ def test_an_agents_name_is_text_in_the_report_and_the_figures(studied, tmp_path)
     page = write_report(studied[0], tmp_path / "page.html", run=1).path.read_text()
     assert "=&lt;b&gt;it" in page
     assert "<b>it" not in page
+    assert "No home shares its data" not in page  # its agent may have seen the whole street
     write_figures(studied[0], tmp_path)
     assert f"\n'{ODD_NAME},own," in (tmp_path / "saving-by-homes.csv").read_text()
 
