@@ -3,7 +3,12 @@
 What a rule does with each device is written in that device's `rule` function.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from threading import Lock
+
+from cachetools import LRUCache, cached
+from xxhash import xxh3_128_digest
 
 from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
@@ -16,6 +21,8 @@ from flexdata.learn.household.records import actions_taken, blank_actions
 from flexdata.learn.household.simulation import Simulation
 from flexdata.learn.optimiser.solve import optimise
 from flexdata.learn.scenario.presets import Scenario
+
+_CACHED_BYTES = 64_000_000  # several times the held-out weeks of a street
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,21 @@ class OptimalAgent(Agent):
         raise FlexdataError("An optimiser needs the whole episode in advance, so it cannot act step by step.")
 
     def run_episode(self, episode: Episode) -> Records:
-        return optimise(episode, alone=self.alone)
+        return cached_optimum(episode, self.alone).copy()
+
+
+def _problem_key(episode: Episode, alone: bool) -> Hashable:
+    """All that `optimise` reads."""
+    digests = (
+        xxh3_128_digest(rows.tobytes()) for rows in (episode.homes, episode.conditions, episode.tariff)
+    )
+    return *digests, episode.terms, episode.scenario.assumptions, episode.clock, alone
+
+
+@cached(LRUCache(_CACHED_BYTES, getsizeof=lambda steps: steps.nbytes), _problem_key, Lock())
+def cached_optimum(episode: Episode, alone: bool) -> Records:
+    """Solving takes most of the time of scoring, and a process often scores many agents on the same days."""
+    return optimise(episode, alone=alone)
 
 
 REFERENCE_AGENTS: dict[str, Agent] = {

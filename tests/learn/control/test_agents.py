@@ -1,15 +1,19 @@
 """Every agent has one interface, and a quicker way through an episode gives what its steps give."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from flexdata.core import FlexdataError
 from flexdata.learn import load_scenario
+from flexdata.learn.control import references
 from flexdata.learn.control.agent import rollout, step_by_step
 from flexdata.learn.control.custom import FunctionAgent
 from flexdata.learn.control.references import REFERENCE_AGENTS
 from flexdata.learn.household.devices.base import RULES
 from flexdata.learn.household.records import ACTION, STEP, actions_taken, blank_actions
+from flexdata.learn.optimiser.solve import optimise
 from tests.learn.streets import MIXED, TIGHT, episode_of, follow_rule, random_days
 
 DIMMED = TIGHT | {"network": TIGHT["network"] | {"dimming": True}}
@@ -59,3 +63,22 @@ def test_an_optimiser_cannot_act_step_by_step():
     episode = two_days(MIXED)
     with pytest.raises(FlexdataError, match="whole episode in advance"):
         REFERENCE_AGENTS["optimal"].start(episode.scenario, episode.homes)
+
+
+def test_an_optimum_is_solved_again_only_for_another_problem(monkeypatch):
+    solved, episode = [], two_days(TIGHT)
+    references.cached_optimum.cache_clear()
+    monkeypatch.setattr(references, "optimise", lambda *a, **k: solved.append(1) or optimise(*a, **k))
+    rollout(REFERENCE_AGENTS["optimal"], episode)["import_kwh"] = 0  # a caller may change its own copy
+    assert np.array_equal(rollout(REFERENCE_AGENTS["optimal"], two_days(TIGHT)), optimise(episode))
+    assert len(solved) == 1
+
+    others = [episode.weighting_overload(2)]
+    for name, field in {"homes": "fuse_kwh", "conditions": "pv_kwh", "tariff": "grid_gbp_per_kwh"}.items():
+        rows = getattr(episode, name).copy()
+        rows[field][-1] += 0.01
+        others.append(replace(episode, **{name: rows}))
+    for other in others:
+        rollout(REFERENCE_AGENTS["optimal"], other)
+    rollout(REFERENCE_AGENTS["solo"], episode)
+    assert len(solved) == 6

@@ -144,8 +144,10 @@ def test_a_study_gives_the_same_numbers_on_any_number_of_cores_and_stores_every_
 
 
 def test_strategies_share_each_days_optimisation(warehouse, monkeypatch):
+    from flexdata.learn.control.references import cached_optimum
     from flexdata.learn.optimiser import solve
 
+    cached_optimum.cache_clear()
     solved, honest = [], solve.minimise
     monkeypatch.setattr(solve, "minimise", lambda *arguments: solved.append(1) or honest(*arguments))
     compare(warehouse, homes=[2], repeats=1, epochs=3, jobs=1)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from flexdata.core import FlexdataError
 from flexdata.learn import evaluate, load_scenario
+from flexdata.learn.control.references import cached_optimum
 from flexdata.learn.household.costs import cost_gbp
 from flexdata.learn.optimiser import coupling, interior, solve
 from flexdata.learn.optimiser.reference_solvers import linear_problem
@@ -25,6 +26,7 @@ scenarios = pytest.mark.parametrize(
 @pytest.fixture(scope="module", autouse=True)
 def without_the_fallback():
     """Otherwise Clarabel would answer for a broken interior-point agent."""
+    cached_optimum.cache_clear()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solve, "_general_solution", lambda *_: pytest.fail("fell back on Clarabel"))
         yield
