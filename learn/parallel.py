@@ -62,15 +62,18 @@ def _run_single_threaded(task: Task[_Result]) -> _Result:
 
 @contextmanager
 def open_workers(
-    tasks: int, jobs: int | None, scheduler: str | None, progress: Progress
+    tasks: int, jobs: int | None, scheduler: str | None, progress: Progress, *, brief: bool = False
 ) -> Iterator[Workers]:
-    """Workers for so many tasks: on the Dask `scheduler`, or else on `jobs` cores, or all if it is None."""
-    jobs = _cores() if jobs is None else jobs
+    """Workers for so many tasks: on the Dask `scheduler`, or else on `jobs` cores, or all if it is None.
+
+    `brief` tasks are all done in a few seconds. Unless `jobs` is given, they use threads of this process.
+    """
+    in_threads, jobs = brief and jobs is None, _cores() if jobs is None else jobs
     require_range("jobs", jobs, 1, MAX_JOBS)
     if scheduler is not None:
         with _cluster_workers(scheduler) as workers:
             yield workers
-    elif min(jobs, tasks) == 1:  # not worth starting a process for
+    elif in_threads or min(jobs, tasks) == 1:  # not worth starting a process for
         yield Workers(jobs, progress if tasks == 1 else silent)
     else:
         with _process_workers(min(jobs, tasks)) as workers:

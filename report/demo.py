@@ -70,7 +70,6 @@ def run_demo(folder: PathLike = "demo", *, seed: int = 0, progress: Progress = s
             repeats=3,
             scenario="replication",
             seed=seed,
-            jobs=1,
             progress=progress,
         )
         advance()

@@ -17,7 +17,7 @@ from flexdata.core.files import PathLike
 from flexdata.core.progress import Progress, silent
 from flexdata.learn.control.references import REFERENCES
 from flexdata.learn.experiments.learning_loop import TrainingConfig, training_config
-from flexdata.learn.experiments.trials import Experiment, feeder_count, run_experiments
+from flexdata.learn.experiments.trials import Experiment, are_brief, feeder_count, run_experiments
 from flexdata.learn.inputs.generated import read_inputs
 from flexdata.learn.parallel import open_workers
 from flexdata.learn.results import runs, studies
@@ -130,7 +130,8 @@ def compare(
 
     left = [repeat for repeat in range(repeats) if repeat not in finished]
     experiments = [_repeated(one, repeat) for repeat in left for one in first_repeat]
-    with open_workers(max(feeder_count(experiments), 1), jobs, scheduler, progress) as workers:
+    tasks = max(feeder_count(experiments), 1)
+    with open_workers(tasks, jobs, scheduler, progress, brief=are_brief(experiments)) as workers:
         study_id = study_id or studies.start_study(warehouse, key)
         results = run_experiments(experiments, workers, progress)
         for _ in left:

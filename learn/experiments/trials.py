@@ -33,6 +33,7 @@ from flexdata.learn.strategies.own.agent import OwnAgent, UnstoredAgent
 from flexdata.learn.strategies.policy import SHARED, Policy
 from flexdata.learn.strategies.qlearning.table import ActionTable
 
+_BRIEF_EPISODES = 4_000  # about 15 s of learning
 _Learned: TypeAlias = dict[Strategy, tuple[LearnedAgent, float]]
 """Each shared strategy's agent, and the seconds that it took to train."""
 
@@ -101,6 +102,17 @@ class Experiment:
 
 def feeder_count(experiments: Sequence[Experiment]) -> int:
     return sum(len(one.feeders) for one in experiments)
+
+
+def are_brief(experiments: Sequence[Experiment]) -> bool:
+    """Whether they are so little Q-learning that starting other processes would cost more than it saves."""
+    episodes = 0
+    for one in experiments:
+        learning = one.config.scenario.learning
+        episodes += (
+            len(one.feeders) * len(one.config.strategies) * learning.epochs * learning.episodes_per_epoch
+        )
+    return episodes <= _BRIEF_EPISODES and not any(one.config.shared for one in experiments)
 
 
 def run_experiments(

@@ -66,6 +66,19 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed(warehouse,
     )
 
 
+def test_only_a_small_study_of_q_learning_starts_no_processes(warehouse, monkeypatch):
+    def refuse(jobs):
+        raise RuntimeError("started processes")
+
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "_process_workers", refuse)
+    small = STUDY | {"repeats": 2}
+    assert compare(warehouse, **small).results.equals(compare(warehouse, **small, jobs=1).results)
+    for change in ({"jobs": 2}, {"repeats": 100}, {"strategies": ["search"]}):
+        with pytest.raises(RuntimeError, match="started processes"):
+            compare(warehouse, **small | change)
+
+
 @pytest.mark.slow
 def test_a_worker_with_another_version_is_named(warehouse, scheduler, tmp_path):
     other = tmp_path / "other" / "flexdata_energy-99.0.dist-info"
