@@ -29,6 +29,7 @@ _MEANINGS = {
     "passive": "the car fills as soon as it is plugged in",
     "plug-in": "the car charges as soon as it is plugged in, until it is ready",
     "timer": "the car charges at night",
+    "plan (untrained)": "the home plans a day ahead by the price, and learns its habits as it goes",
     "solo": "the best that hindsight could do, counting carbon, wear and comfort as well as the bill",
     "optimal": "the best that hindsight could do within the home's share of the street's cable",
 }

@@ -68,7 +68,7 @@ def replay(
     run: options.RunId = None,
     controllers: Annotated[
         str | None,
-        option("LIST", "Of passive,plug-in,timer,solo,optimal. All by default; the last two are slow."),
+        option("LIST", "By default passive,plug-in,timer,solo,optimal. The last two are slow, as is plan."),
     ] = None,
     agents: options.OwnAgents = None,
     tariffs: Annotated[

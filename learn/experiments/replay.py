@@ -43,7 +43,9 @@ from flexdata.learn.scenario.homes import EQUIPMENT, Home, modelled_notices
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.table_file import HomeTableLike
 from flexdata.learn.scenario.tariffs.files import TariffLike, describe_tariff, load_tariffs
-from flexdata.learn.strategies.own.agent import ControllerLike
+from flexdata.learn.strategies.names import UNTRAINED_PLAN, Strategy
+from flexdata.learn.strategies.own.agent import ControllerLike, listed_controllers
+from flexdata.learn.strategies.plan.untrained import UntrainedPlan
 from flexdata.warehouse.connection import reading
 
 _DEFAULT_PRESET = "uk-street"
@@ -116,7 +118,7 @@ def replay(
         policy: A file from `export_policy`, to replay beside the reference controllers.
         run: A stored run's id or "latest", in place of `policy`.
         controllers: The reference controllers to replay, all by default, and any agents of your own, as
-            `evaluate` takes them. `solo` and `optimal` are slow.
+            `evaluate` takes them. "plan" adds that strategy, untrained. It, `solo` and `optimal` are slow.
         scenario: Anything that `load_scenario` takes. By default it is the policy's own, or else `uk-street`
             without the devices for which the warehouse has no data.
         changes: Settings to change in the scenario, such as `{"costs.standing_gbp_per_day": 0.6}`.
@@ -202,7 +204,10 @@ def _runners(
     """Any policy, and then the controllers."""
     if policy is not None and run is not None:
         raise FlexdataError("Give policy or run, not both.")
-    runners = controller_runners(controllers)
+    given = listed_controllers(controllers)
+    runners = controller_runners([one for one in given if one != "plan"])
+    if "plan" in given:
+        runners.append(Runner(Strategy(UNTRAINED_PLAN), UntrainedPlan()))
     if policy is not None or run is not None:
         runners.insert(0, choose_runner(warehouse, run=run, policy=policy))
     if not runners:
@@ -269,10 +274,22 @@ def _caveats(
         notices.append(f"Every price is multiplied by costs.price_scale, {scenario.costs.price_scale:g}.")
     if scenario.assumptions.trips_known:
         notices.append("In the paper's model trips are known, and cold rooms and away charge are free.")
+    if has_payback and _only_rules_to_choose(runners) and not scenario.assumptions.trips_known:
+        notices.append(
+            "The payback rests on rules that ignore prices. A plan that follows them may pay back sooner: "
+            "try --controllers plug-in,plan."
+        )
     if has_payback and len(dates) < _NEARLY_A_YEAR_DAYS:
         notices.append(
-            f"A year's saving is scaled up from {len(dates):,} days, which may not be typical of it."
+            f"A year's saving is scaled up from {len(dates):,} days, which may not be typical of it. "
+            "It counts the charge that a battery starts with."
         )
     if learned := runners[0].policy:
         notices += overlap_notices(learned, dates) + synthetic_notices(learned)
     return notices
+
+
+def _only_rules_to_choose(runners: Sequence[Runner]) -> bool:
+    """Whether the answer, which leaves out hindsight if it can, is one of the fixed rules."""
+    choices = {runner.strategy.name for runner in runners}.difference(HINDSIGHT)
+    return bool(choices) and choices.issubset(RULES)

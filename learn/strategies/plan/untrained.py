@@ -8,7 +8,10 @@ Power Networks) and the drivers of Sørensen et al. (2024), both CC BY 4.0. They
 import numpy as np
 
 from flexdata.core.clock import HOURLY
+from flexdata.core.compiling import Records
 from flexdata.core.days import Floats
+from flexdata.core.errors import FlexdataError
+from flexdata.learn.control.agent import Actor, Agent
 from flexdata.learn.scenario.presets import Scenario
 from flexdata.learn.scenario.settings import Tank
 from flexdata.learn.strategies.plan.dp_agent import DpPlanner, starting_params
@@ -23,6 +26,18 @@ _SHARE_OF_ARRIVALS = {range(15): 0.25, range(15, 24): 0.75}
 _MEAN_TRIP_KWH = (7.0, 11.0, 16.0, 27.0)
 _DRAW_KWH = 1.0
 _LEAST_SHARE = 1e-4
+
+
+class UntrainedPlan(Agent):
+    """The `untrained_planner` of whichever scenario it is run in."""
+
+    def start(self, scenario: Scenario, homes: Records) -> Actor:
+        if scenario.assumptions.trips_known:
+            raise FlexdataError(
+                f"The untrained plan is for the street, but the scenario {scenario.name} is in the paper's "
+                "model. Use a street scenario such as uk-street."
+            )
+        return untrained_planner(scenario).start(scenario, homes)
 
 
 def untrained_planner(scenario: Scenario) -> DpPlanner:

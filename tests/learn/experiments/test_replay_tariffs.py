@@ -131,6 +131,20 @@ def test_a_battery_pays_back_by_what_it_saves_and_needs_no_weather(year):
     assert list(result.generated) == ["home battery"] and "scaled up from 5 days" in " ".join(result.notices)
 
 
+def test_plan_needs_no_training_and_runs_a_battery_by_the_price(year):
+    bands = [{"from": "12:00", "to": "15:00", "p_per_kwh": 5}, {"p_per_kwh": 40}]
+    options = {"tariff": {"import": bands}, "costs_gbp": {"store": 4500}, "end": date(2013, 1, 3)}
+    rules, planned = (replay(year, **options, controllers=["plug-in", one]) for one in ("timer", "plan"))
+    assert planned.paybacks[0].controller == "plan (untrained)"
+    assert planned.paybacks[0].payback_years < rules.paybacks[0].payback_years / 3
+    assert ["plug-in,plan" in " ".join(one.notices) for one in (rules, planned)] == [True, False]
+    bare = {f"street.{name}_share": 0 for name in ("car", "pv", "heating")}
+    with pytest.raises(FlexdataError, match="untrained plan is for the street"):
+        replay(
+            year, tariff="flat", controllers=["plan"], scenario="default", changes=bare, end=options["end"]
+        )
+
+
 def test_a_heat_pump_and_tank_save_the_gas_that_their_heat_would_take(with_grid, cli, tmp_path):
     row = {
         "heating.heat_kw": 6,
