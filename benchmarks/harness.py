@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import psutil
 
+from flexdata.learn.control.references import cached_optimum
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -45,6 +47,7 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The quickest of a few runs, which is the one least disturbed by other programs."""
     times = []
     for _ in range(repeats):
+        cached_optimum.cache_clear()  # or a repeat would leave out the solving
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
